@@ -182,6 +182,12 @@ class Comparison:
                 f"{problem_title(*incomplete[0])}). Mean ranks leave out "
                 f"{counted(len(incomplete), 'problem')}; each pair is tested on those it shares."
             )
+        is_solved = (self.runs["measure"] == "error") & (self.runs["loss"] <= self.tolerance)
+        if stopped := _stopped(self.runs[~is_solved]):
+            notes.append(
+                f"{stopped} stopped at a target, which hides how far they would have gone. "
+                "Compare their evaluations to success, not their final values."
+            )
         return notes
 
     def warned(self) -> Comparison:
@@ -218,6 +224,22 @@ def checked_runs(results: Results) -> pd.DataFrame:
     if results.runs.empty:
         raise ValueError("results hold no runs: let the sweep finish at least one")
     return scored(results.runs)
+
+
+def warn_if_stopped(runs: pd.DataFrame) -> None:
+    """Warn the caller of a public function that counts these runs as having missed a target."""
+    if stopped := _stopped(runs):
+        warnings.warn(
+            f"{stopped} stopped at the sweep's target, and may have missed a harder one for that "
+            "reason alone.",
+            stacklevel=3,
+        )
+
+
+def _stopped(runs: pd.DataFrame) -> str:
+    """How many of the runs ended early at their target, in words; empty if none did."""
+    early = runs["evaluations_to_target"].notna() & (runs["evaluations"] < runs["budget"])
+    return counted(int(early.sum()), "run") if early.any() else ""
 
 
 def check_threshold(name: str, value: float) -> None:

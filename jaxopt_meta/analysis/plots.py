@@ -20,6 +20,7 @@ from jaxopt_meta.analysis.comparison import (
     check_label,
     check_threshold,
     checked_runs,
+    warn_if_stopped,
 )
 from jaxopt_meta.analysis.landscape import landscape
 from jaxopt_meta.experiments.results import Results
@@ -89,27 +90,28 @@ def critical_difference(
 def ecdf(
     results: Results,
     *,
-    targets: Sequence[float] | None = None,
+    target_errors: Sequence[float] | None = None,
     algorithms: Sequence[str] | None = None,
 ) -> Figure:
     """The share of target errors reached, over runs and problems, against evaluations / dimension.
 
-    `targets` defaults to 51 errors from 100 down to 1e-8, five a decade. Only problems that have a
+    `target_errors` defaults to 51, from 100 down to 1e-8, five a decade. Only problems that have a
     known optimum, and that all the algorithms ran, are counted.
     """
     runs = checked_runs(results)
     styles = _styles(runs, algorithms)
-    levels = suite_plots.TARGETS if targets is None else np.ravel(targets)
+    levels = suite_plots.TARGET_ERRORS if target_errors is None else np.ravel(target_errors)
     if not levels.size:
-        raise ValueError("targets is empty: give at least one error, such as [1e-8]")
+        raise ValueError("target_errors is empty: give at least one, such as [1e-8]")
     for level in levels.tolist():
-        check_threshold("each of targets", level)
+        check_threshold("each of target_errors", level)
     curves = results.curves[results.curves["algorithm"].isin(list(styles))]
     curves = suite_plots.shared_error_curves(runs, curves)
     if curves.empty:
         raise ValueError(
             "an ECDF needs curves on a problem with a known optimum, shared by the algorithms"
         )
+    warn_if_stopped(runs[runs["algorithm"].isin(list(styles)) & (runs["error"] > levels.min())])
     return suite_plots.draw_ecdf(curves, styles, levels)
 
 

@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxopt_meta.analysis import export, page, problem_plots, stats, suite_plots
+from jaxopt_meta.analysis import export, page, problem_plots, suite_plots
 from jaxopt_meta.analysis.comparison import ALPHA, TOLERANCE, Comparison, check_label, tally
 from jaxopt_meta.analysis.page import Cells
+from jaxopt_meta.analysis.success import success, with_stated_goals
 from jaxopt_meta.analysis.verdict import Findings, cautions, find, verdict
 from jaxopt_meta.experiments.results import PROBLEM, Results, counted, problem_title
 
@@ -180,18 +181,18 @@ class _Report:
 
     def _success(self) -> Iterator[str]:
         runs = self.comparison.runs
-        if runs.loc[runs["measure"] == "error", "error"].isna().all():
+        if with_stated_goals(runs).empty:
             return
         yield page.text("h2", "Targets reached")
         styles = self._line_styles()
         curves = self.results.curves[self.results.curves["algorithm"].isin(list(styles))]
         curves = suite_plots.shared_error_curves(runs, curves)
         if len(curves):
-            figure = suite_plots.draw_ecdf(curves, styles, suite_plots.TARGETS)
+            figure = suite_plots.draw_ecdf(curves, styles, suite_plots.TARGET_ERRORS)
             yield page.image(figure, "The share of target errors reached, against evaluations")
         yield page.folded(
             "Success rate, evaluations to success and expected running time (ert)",
-            self._table("success", stats.success(self.results)),
+            self._table("success", success(self.results).dropna(axis=1, how="all")),
         )
 
     def _problem_plots(self) -> Iterator[str]:

@@ -9,7 +9,6 @@ and missing problems give a warning.
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from jaxopt_meta.analysis.comparison import (
@@ -17,12 +16,11 @@ from jaxopt_meta.analysis.comparison import (
     TOLERANCE,
     Comparison,
     Friedman,
-    check_threshold,
-    checked_runs,
     tally,
 )
 from jaxopt_meta.analysis.export import write_table
-from jaxopt_meta.experiments.results import PROBLEM, RUN, Results, by_problem
+from jaxopt_meta.analysis.success import success
+from jaxopt_meta.experiments.results import Results
 
 __all__ = [
     "Friedman",
@@ -33,50 +31,6 @@ __all__ = [
     "win_tie_loss",
     "write_table",
 ]
-
-
-def success(results: Results, *, target: float | None = None) -> pd.DataFrame:
-    """How often and how soon each algorithm reaches a target error, where the optimum is known.
-
-    `success_rate` is the share of runs that did; `mean_evaluations` and `least_evaluations` are
-    over those runs; `ert`, the expected running time, is the evaluations of all runs, each up to
-    its success, for each success.
-
-    `target` defaults to that of the sweep, else 1e-8. For any other target, evaluations are those
-    of the first checkpoint of the curves at which it was met, and NaN if there are no curves.
-    """
-    runs = checked_runs(results)
-    if target is not None:
-        check_threshold("target", target)
-    runs = runs[runs["measure"] == "error"]
-    if runs["error"].isna().all():
-        raise ValueError("success needs errors, and no problem here has a known optimum")
-    stated = runs.groupby(PROBLEM)["target"].transform("min").fillna(TOLERANCE)
-    runs = runs.assign(goal=stated if target is None else target)
-    met = runs["loss"] <= runs["goal"]
-    needed = runs["evaluations_to_target"].where(runs["target"] == runs["goal"])
-    if len(results.curves) and needed[met].isna().any():
-        curves = results.curves.merge(runs[[*RUN, "goal"]], on=RUN)
-        reached = curves[curves["error"] <= curves["goal"]]
-        first = reached.groupby(RUN, observed=True)["evaluations"].min().rename("first")
-        needed = needed.fillna(runs.join(first, on=RUN)["first"])
-    needed = needed.where(met).astype(float)
-    spent = needed.where(met, runs["evaluations"].fillna(runs["budget"]))
-    runs = runs.assign(met=met, needed=needed, spent=spent, unknown=spent.isna())
-    cells = runs.groupby([*PROBLEM, "algorithm"], sort=False)
-    successes = cells["met"].sum()
-    total = cells["spent"].sum().mask(cells["unknown"].any())
-    table = pd.DataFrame(
-        {
-            "target": cells["goal"].first(),
-            "runs": cells.size(),
-            "success_rate": cells["met"].mean(),
-            "mean_evaluations": cells["needed"].mean(),
-            "least_evaluations": cells["needed"].min(),
-            "ert": (total / successes).where(successes > 0, np.inf),
-        }
-    )
-    return by_problem(table.reset_index())
 
 
 def signed_rank(

@@ -13,7 +13,7 @@ from jaxopt_meta.analysis import drawing
 from jaxopt_meta.analysis.comparison import Friedman
 from jaxopt_meta.experiments.results import CELL, PROBLEM, RUN, counted
 
-TARGETS = np.logspace(-8, 2, 51)
+TARGET_ERRORS = np.logspace(-8, 2, 51)
 
 
 def cliques(test: Friedman) -> list[tuple[int, int]]:

@@ -40,7 +40,11 @@ def run(
     param: options.Parameters = None,
     seed: options.Seed = 0,
     target: Annotated[
-        float | None, typer.Option(help="Record when each run first reaches this error.")
+        float | None,
+        typer.Option(help="Record when each run first reaches this value of the objective."),
+    ] = None,
+    target_error: Annotated[
+        float | None, typer.Option(help="The same for a distance from the optimum, such as 1e-8.")
     ] = None,
     stop_at_target: Annotated[
         bool, typer.Option("--stop-at-target", help="End each run when it reaches the target.")
@@ -83,6 +87,7 @@ def run(
             seed=seed,
             dtype=dtype,
             target=target,
+            target_error=target_error,
             stop_at_target=stop_at_target,
             out=out,
             batching=batching,

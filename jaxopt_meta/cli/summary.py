@@ -15,7 +15,8 @@ def print_summary(results: "Results") -> None:
     """A row for each problem and a column for each algorithm, in blocks that fit the screen."""
     table, runs = results.summary(), results.runs
     cell = ["problem", "dim", "algorithm"]
-    aimed = runs[runs["target"].notna()].groupby(cell)["evaluations_to_target"].count().to_dict()
+    with_target = runs.dropna(subset=["target", "target_error"], how="all")
+    on_target = with_target.groupby(cell)["evaluations_to_target"].count().to_dict()
     problems = table.drop_duplicates(["problem", "dim"])
     keys = list(zip(problems["problem"], problems["dim"], strict=True))
     by_value = problems["measure"] == "value"
@@ -24,7 +25,7 @@ def print_summary(results: "Results") -> None:
     columns = []
     for label, rows in table.groupby("algorithm", sort=False):
         cells = {
-            (row.problem, row.dim): _cell(row, aimed.get((row.problem, row.dim, label)))
+            (row.problem, row.dim): _cell(row, on_target.get((row.problem, row.dim, label)))
             for row in rows.itertuples()
         }
         columns.append([str(label), *(cells.get(key, "") for key in keys)])

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -14,12 +13,12 @@ from jaxopt_meta.core.general_form import in_general_form
 from jaxopt_meta.core.layout import Layout
 from jaxopt_meta.core.objective import Objective
 from jaxopt_meta.core.precision import cast_floats, needs_x64
-from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.random import name_word, seed_words
 from jaxopt_meta.core.space import Space
 from jaxopt_meta.experiments.checkpoints import checkpoints
 from jaxopt_meta.experiments.program import Lanes
 from jaxopt_meta.experiments.request import Request
+from jaxopt_meta.experiments.targets import highest_cost
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class Suite:
     Attributes:
         indices: Their places in the request.
         branches: For each, the first of them that has the same function and data shapes.
-        spaces, names, targets: Stacked along a last axis.
+        spaces, names, targets: Stacked along a last axis. The targets are costs.
     """
 
     indices: list[int]
@@ -147,28 +146,21 @@ def _suite(request: Request, indices: list[int], wide: bool) -> Suite:
         return dataclasses.replace(space, steps=steps, layout=Layout.vector(space.layout.dim))
 
     first = {at: group[0] for group in groups(map(signature, objectives)) for at in group}
-    targets = np.array(
-        [_cost_target(request.problems[i], request.targets[i], dtype) for i in indices]
-    )
+    targets, costs = [request.targets[index] for index in indices], None
+    if any(target.is_set for target in targets):
+        costs = np.array(
+            [highest_cost(*pair, dtype) for pair in zip(problems, targets, strict=True)]
+        )
     return Suite(
         indices=indices,
         objectives=objectives,
         branches=[first[at] for at in range(len(problems))],
         spaces=_stacked([plain(space) for space in spaces]),
         names=np.array([name_word(problem.name) for problem in problems]),
-        targets=None if all(math.isnan(request.targets[i]) for i in indices) else targets,
+        targets=costs,
         budget=budget,
         x64=x64,
     )
-
-
-def _cost_target(problem: Problem, threshold: float, dtype: np.dtype) -> Any:
-    """The cost to reach, rounded so that its error is not above the threshold."""
-    if math.isnan(threshold):
-        return dtype.type(-np.inf)
-    optimum = problem._cost_of(problem.optimum)
-    cost = dtype.type(min(optimum + threshold, float(np.finfo(dtype).max)))
-    return cost if float(cost) - optimum <= threshold else np.nextafter(cost, dtype.type(-np.inf))
 
 
 def _stacked(trees: list[Any]) -> Any:

@@ -14,7 +14,7 @@ from jaxopt_meta.core.tables import Table, read_sheets
 from jaxopt_meta.experiments.merging import Part, merge
 from jaxopt_meta.experiments.results import RUN, UNKNOWN_DIM, Results, counted
 
-_MEASURES = ("best", "error", "violation", "target")
+_MEASURES = ("best", "error", "violation", "target", "target_error")
 _COUNTS = ("evaluations", "budget", "evaluations_to_target")
 _SUMMARY = ("mean", "worst")
 _ALIASES = {

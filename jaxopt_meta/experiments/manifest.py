@@ -16,6 +16,7 @@ from jaxopt_meta.core.settings import Settings, setting_fields
 from jaxopt_meta.experiments.fingerprint import code_fingerprint, digest, probes, same_function
 from jaxopt_meta.experiments.machine import Machine
 from jaxopt_meta.experiments.request import Request
+from jaxopt_meta.experiments.targets import Target
 
 FORMAT, FORMAT_VERSION = "jaxopt_meta results", 1
 Json = dict[str, Any]
@@ -106,7 +107,7 @@ def _code_of(settings: Settings) -> Iterator[Any]:
             yield value
 
 
-def _problem(problem: Problem, budget: int, target: float, probe: np.dtype | None) -> Json:
+def _problem(problem: Problem, budget: int, target: Target, probe: np.dtype | None) -> Json:
     space, function = problem._space, code_fingerprint(problem._functions)
     if probe is not None and function["python"]:
         function["probes"] = probes(problem, probe)
@@ -115,15 +116,17 @@ def _problem(problem: Problem, budget: int, target: float, probe: np.dtype | Non
         "name": problem.name,
         "dim": problem.dim,
         "budget": budget,
-        "target": None if math.isnan(target) else target,
+        "target": None if math.isnan(target.value) else target.value,
+        "target_error": None if math.isnan(target.error) else target.error,
         "optimum": problem.optimum,
         "maximize": problem.maximize,
         "stochastic": problem.stochastic,
         "tolerance": problem._tolerance,
-        **{
-            name: _vector(getattr(space, name))
-            for name in ("lower", "upper", "steps", "x0", "scale")
-        },
+        "lower": _vector(space.lower) if space.bounded else None,
+        "upper": _vector(space.upper) if space.bounded else None,
+        "steps": _vector(space.steps),
+        "x0": _vector(space.x0),
+        "scale": _vector(space.scale),
         "args": digest(data if function["python"] else list(map(_coarse, data))),
         "function": function,
     }

@@ -29,8 +29,9 @@ _RUNS = {
     "evaluations": pa.int64(),
     "budget": pa.int64(),
     "maximize": pa.bool_(),
-    "evaluations_to_target": pa.float64(),
     "target": pa.float64(),
+    "target_error": pa.float64(),
+    "evaluations_to_target": pa.float64(),
 }
 RUN_COLUMNS = list(_RUNS)
 SCHEMA = pa.schema(
@@ -59,7 +60,8 @@ class Packer:
         self._constrained = np.array(
             [problem._functions[1:] != (None, None) for problem in problems]
         )
-        self._targets = np.array(request.targets)
+        self._target, self._target_error = np.array(request.targets).T
+        self._has_target = np.array([target.is_set for target in request.targets])
         self._optimal_cost = np.array(
             [np.nan if each.optimum is None else each._cost_of(each.optimum) for each in problems]
         )
@@ -84,10 +86,11 @@ class Packer:
             "evaluations": outcome.evaluations.astype(np.int64),
             "budget": np.full(count, budget, np.int64),
             "maximize": self._maximize[problem],
+            "target": self._target[problem],
+            "target_error": self._target_error[problem],
             "evaluations_to_target": np.where(
-                (outcome.met_at > 0) & ~np.isnan(self._targets[problem]), outcome.met_at, np.nan
+                (outcome.met_at > 0) & self._has_target[problem], outcome.met_at, np.nan
             ),
-            "target": self._targets[problem],
             "x": _lists(np.asarray(outcome.x, float)),
             "curve_evaluations": _lists(np.tile(marks, (count, 1))),
             "curve_best": _lists(values[:, 1:]),

@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -10,12 +9,13 @@ import numpy as np
 
 from jaxopt_meta.core import registry
 from jaxopt_meta.core.algorithm import Algorithm, check_fit, checked_budget
-from jaxopt_meta.core.checks import real_number, unknown_name, whole_number
+from jaxopt_meta.core.checks import boolean, whole_number
 from jaxopt_meta.core.precision import float_type
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.random import seed_words
 from jaxopt_meta.core.settings import setting_fields
 from jaxopt_meta.experiments.grid import variant_label
+from jaxopt_meta.experiments.targets import Target, Thresholds, problem_targets
 from jaxopt_meta.problems import catalog
 
 _MOST_RUNS = 2**32
@@ -23,13 +23,13 @@ _MOST_RUNS = 2**32
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """`budgets` and `targets` have an entry for each problem; a target is NaN if there is none."""
+    """`budgets` and `targets` have an entry for each problem."""
 
     labels: list[str]
     algorithms: list[Algorithm]
     problems: list[Problem]
     budgets: list[int]
-    targets: list[float]
+    targets: list[Target]
     runs: int
     seed: int
     dtype: np.dtype
@@ -49,7 +49,8 @@ def make_request(
     budget: int | None,
     seed: int = 0,
     dtype: Any = "float64",
-    target: Any = None,
+    target: Thresholds = None,
+    target_error: Thresholds = None,
     stop_at_target: bool = False,
 ) -> Request:
     labelled = labelled_algorithms(algorithms)
@@ -57,8 +58,8 @@ def make_request(
     if runs > _MOST_RUNS:
         raise ValueError(f"runs must be at most 2**32, got {runs}")
     seed_words(seed)
-    if stop_at_target and target is None:
-        raise ValueError("stop_at_target needs a target, such as target=1e-8")
+    if boolean("stop_at_target", stop_at_target) and target is None and target_error is None:
+        raise ValueError("stop_at_target needs target or target_error, such as target_error=1e-8")
     problems = listed_problems(problems, dim)
     for algorithm in labelled.values():
         for problem in problems:
@@ -68,7 +69,7 @@ def make_request(
         algorithms=list(labelled.values()),
         problems=problems,
         budgets=[checked_budget(budget, problem.dim) for problem in problems],
-        targets=_targets(target, problems),
+        targets=problem_targets(target, target_error, problems),
         runs=runs,
         seed=int(seed),
         dtype=float_type("float64" if dtype is None else dtype),
@@ -156,25 +157,3 @@ def _problems(given: Any, dims: list[Any]) -> Iterator[Problem]:
             "problems must be jm.Problem(fn, bounds) objects, or names of suites or problems, "
             f"got {given!r:.200}"
         )
-
-
-def _targets(target: Any, problems: list[Problem]) -> list[float]:
-    if target is None:
-        return [math.nan] * len(problems)
-    names = [problem.name for problem in problems]
-    unknown = [problem.name for problem in problems if problem.optimum is None]
-    if not isinstance(target, Mapping):
-        # One threshold covers the problems that have an error to compare it with.
-        target = dict.fromkeys([name for name in names if name not in unknown] or names, target)
-    for name in target:
-        if name not in names:
-            raise unknown_name("problem in target", name, names)
-        if name in unknown:
-            raise ValueError(
-                f"target is a threshold on the error, but the optimum of {name!r} is unknown: "
-                "give its Problem an optimum="
-            )
-    return [
-        real_number("target", target[name], minimum=0) if name in target else math.nan
-        for name in names
-    ]

@@ -20,8 +20,9 @@ _DEFAULTS = {
     "evaluations": np.nan,
     "budget": np.nan,
     "maximize": False,
-    "evaluations_to_target": np.nan,
     "target": np.nan,
+    "target_error": np.nan,
+    "evaluations_to_target": np.nan,
 }
 
 

@@ -154,7 +154,8 @@ def read_chunks(folder: Path) -> tuple[list[pa.Table], list[Path]]:
         with contextlib.suppress(FileNotFoundError):
             content = path.read_bytes()
             if _chunk_name(content) == path.name:
-                chunks.append(pq.ParquetFile(pa.BufferReader(content)).read().cast(SCHEMA))
+                chunk = pq.ParquetFile(pa.BufferReader(content)).read()
+                chunks.append(chunk.select(SCHEMA.names).cast(SCHEMA))
             else:
                 damaged.append(path)
     return chunks, damaged
@@ -213,7 +214,9 @@ def _parquet(table: pd.DataFrame | pa.Table) -> bytes:
 
 
 def _json(manifest: Json) -> bytes:
-    return (json.dumps(manifest, indent=1, default=str) + "\n").encode()
+    # Python would write NaN and Infinity bare, which is not JSON.
+    plain = json.loads(json.dumps(manifest, default=str), parse_constant=str)
+    return (json.dumps(plain, indent=1) + "\n").encode()
 
 
 def _chunk_name(content: bytes) -> str:

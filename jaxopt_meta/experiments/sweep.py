@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from jaxopt_meta.experiments.ledger import open_ledger
@@ -16,6 +16,7 @@ from jaxopt_meta.experiments.request import make_request
 from jaxopt_meta.experiments.results import Results
 from jaxopt_meta.experiments.runner import Block, Event, Runner
 from jaxopt_meta.experiments.store import as_folder
+from jaxopt_meta.experiments.targets import Thresholds
 from jaxopt_meta.experiments.threads import run_locally
 
 
@@ -28,7 +29,8 @@ def sweep(
     budget: int | None = None,
     seed: int = 0,
     dtype: Any = "float64",
-    target: float | Mapping[str, float] | None = None,
+    target: Thresholds = None,
+    target_error: Thresholds = None,
     stop_at_target: bool = False,
     out: str | os.PathLike[str] | None = None,
     batching: str = "auto",
@@ -47,9 +49,11 @@ def sweep(
         budget: Evaluations a run; by default 10,000 for each variable of its problem.
         seed: With the problem's name and the run's index, it fixes a run's random numbers.
         dtype: "float64" or "float32", whatever JAX's own setting is.
-        target: An error, or a dict of them by problem name. The evaluation at which each run first
-            reaches it is recorded. One number covers the problems whose optimum is known.
-        stop_at_target: End each run with the batch in which it reaches the target.
+        target: A value of the objective, or a dict of them by problem name. The evaluation at
+            which each run first reaches it is recorded.
+        target_error: Instead, a distance from the optimum, or a dict of them. One number covers
+            the problems whose optimum is known.
+        stop_at_target: End each run with the batch in which it reaches its target.
         out: A folder that gets the runs as they finish. Runs that it already holds are reused.
         batching: "chunked" runs many small batches, for a CPU; "wide" runs few large ones, for an
             accelerator; "auto" chooses.
@@ -74,6 +78,7 @@ def sweep(
         seed=seed,
         dtype=dtype,
         target=target,
+        target_error=target_error,
         stop_at_target=stop_at_target,
     )
     check_progress(progress)

@@ -25,7 +25,7 @@ class Protocol:
         statistic: The one figure of each algorithm and problem that gets a verdict.
         prints_errors: Whether the tables give errors, and not objective values.
         digits: The fewest significant digits that the tables print.
-        targets: For each problem, the error that counts as a success.
+        target_errors: For each problem, the error that counts as a success.
         printed_as: The tables' name for an algorithm, where it is another.
         doubtful: Algorithms whose printed figures are shown without a verdict.
         absence: Why the other algorithms in the tables are not run.
@@ -42,7 +42,7 @@ class Protocol:
     statistic: str = "mean"
     prints_errors: bool = False
     digits: int = 3
-    targets: Mapping[str, float] | None = None
+    target_errors: Mapping[str, float] | None = None
     printed_as: Mapping[str, str] = dataclasses.field(default_factory=dict)
     doubtful: tuple[str, ...] = ()
     absence: str = "quoted from another paper, whose protocol is not given"
@@ -80,7 +80,7 @@ def _projectiles(dim: int) -> Protocol:
 
 
 _STRATEGIES = ("telf", "relf", "self", "lelf", "clf", "cflf", "rlf", "tvac", "alf")
-_ELF_TARGETS = {5.0: (15, 20), 0.1: (2, 3, 4, 10, 19, 21, 24, 25), 1e-10: (5, 16, 23)}
+_ELF_ERRORS = {5.0: (15, 20), 0.1: (2, 3, 4, 10, 19, 21, 24, 25), 1e-10: (5, 16, 23)}
 _ELF = Protocol(
     tables=("2", "3", "4", "5", "6", "7"),
     suite="elf",
@@ -88,8 +88,8 @@ _ELF = Protocol(
     budget=_THOUSAND_ITERATIONS,
     runs=100,
     prints_errors=True,
-    targets={f"F{number}": 1e-30 for number in range(1, 27)}
-    | {f"F{number}": target for target, numbers in _ELF_TARGETS.items() for number in numbers},
+    target_errors={f"F{number}": 1e-30 for number in range(1, 27)}
+    | {f"F{number}": error for error, numbers in _ELF_ERRORS.items() for number in numbers},
     printed_as={f"{strategy}_pso": strategy for strategy in _STRATEGIES},
     absence="its formula is missing from our copy of the paper",
 )

@@ -83,14 +83,14 @@ def reproduce(
             continue
         algorithm = stand_ins.get(label) or registry.algorithm(label, **protocol.algorithms[label])
         suite = {member: protocol.problem(member) for member in printed["problem"].unique()}
-        targets = protocol.targets and {p.name: protocol.targets[key] for key, p in suite.items()}
+        errors = protocol.target_errors
         results = sweep(
             {label: algorithm},
             list(suite.values()),
             runs=runs or protocol.runs,
             budget=protocol.own_budgets.get(label, protocol.budget),
             seed=seed,
-            target=targets,
+            target_error=errors and {each.name: errors[member] for member, each in suite.items()},
             out=None if out is None else Path(out, paper, name, label),
             progress=progress,
         )

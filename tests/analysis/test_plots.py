@@ -54,7 +54,7 @@ def test_twelve_algorithms_differ_without_colour():
 
 def test_ecdf_is_the_share_of_targets_reached():
     results, targets = with_curves(["a", "b"]), np.array([10, 1e-2, 1e-7])
-    x, y = plots.ecdf(results, targets=targets, algorithms=["b"]).axes[0].lines[0].get_data()
+    x, y = plots.ecdf(results, target_errors=targets, algorithms=["b"]).axes[0].lines[0].get_data()
     for evaluations, rows in results.curves.query("algorithm == 'b'").groupby("evaluations"):
         expected = (rows["error"].to_numpy()[:, None] <= targets).mean()
         assert y[x == evaluations / 10][-1] == pytest.approx(expected)

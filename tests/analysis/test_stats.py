@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -156,7 +157,7 @@ def test_unequal_budgets_and_missing_problems_warn():
 def test_success_measures_on_a_worked_example():
     results = from_samples(
         {"a": [[0, 1e-4, 5]], "b": [[1, 2, 3]]},
-        target=1e-3,
+        target_error=1e-3,
         evaluations=1000,
         evaluations_to_target=[200, 400, NAN, NAN, NAN, NAN],
     )
@@ -164,15 +165,54 @@ def test_success_measures_on_a_worked_example():
     expected = [[2 / 3, 300, 200, (200 + 400 + 1000) / 2], [0, NAN, NAN, np.inf]]
     np.testing.assert_allclose(stats.success(results)[columns], expected)
     np.testing.assert_allclose(
-        stats.success(results, target=2)[columns].iloc[1], [2 / 3, *[NAN] * 3]
+        stats.success(results, target_error=2)[columns].iloc[1], [2 / 3, *[NAN] * 3]
     )
 
 
 def test_success_at_another_target_is_read_from_the_curves():
     results = with_curves(["a"], problems=1)
     first = results.curves.query("error <= 0.5").groupby("run")["evaluations"].min()
-    row = stats.success(results, target=0.5).iloc[0]
+    row = stats.success(results, target_error=0.5).iloc[0]
     assert (row["mean_evaluations"], row["least_evaluations"]) == (first.mean(), first.min())
+
+
+def test_success_at_a_value_is_success_at_its_error():
+    results = with_curves(["a", "b"])
+    by_value = stats.success(results, target={"suite/F2": 200.5})
+    by_error = stats.success(results, target_error={"suite/F2": 0.5})
+    assert by_value[["problem", "target"]].to_numpy().tolist() == [["suite/F2", 200.5]] * 2
+    pd.testing.assert_frame_equal(by_value.iloc[:, 5:], by_error.iloc[:, 5:])
+
+
+def test_success_at_a_value_needs_no_optimum_and_follows_the_direction():
+    counts = {"evaluations": 100, "evaluations_to_target": [NAN, 40, 20]}
+    results = from_samples({"a": [[1, 5, 9]]}, "best", maximize=True, target=5, **counts)
+    row = stats.success(results).iloc[0]
+    assert row[["target", "success_rate", "ert"]].tolist() == [5, 2 / 3, (100 + 40 + 20) / 2]
+    assert stats.success(results, target=6)["success_rate"].item() == 1 / 3
+
+
+def test_a_target_that_cannot_be_meant_is_refused():
+    for results, options, message in [
+        (with_curves(["a"]), {"target": 1e-8}, "optimum of 'suite/F1', 100.0.*target_error"),
+        (with_curves(["a"]), {"target": 300, "target_error": 1}, "not both"),
+        (from_samples({"a": [1]}), {"target": 1}, "only errors"),
+        (from_samples({"a": [1]}, "best"), {"target_error": 1}, "'F1' is unknown"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            stats.success(results, **options)
+
+
+def test_runs_that_stopped_at_a_target_warn_where_it_matters():
+    stopped = {"target_error": 0.1, "evaluations_to_target": 7, "evaluations": 10, "budget": 99}
+    results = from_samples({"a": [0.05], "b": [0.09]}, **stopped)
+    with pytest.warns(UserWarning, match="2 runs stopped at a target"):
+        stats.rank_sum(results)
+    with pytest.warns(UserWarning, match="1 run stopped at the sweep's target"):
+        stats.success(results, target_error=0.06)
+    with warnings.catch_warnings(action="error"):
+        stats.rank_sum(results, tolerance=0.1)
+        stats.success(results)
 
 
 @pytest.mark.parametrize(

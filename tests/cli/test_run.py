@@ -66,6 +66,8 @@ def test_suites_can_be_narrowed():
         ("run -a pso --problems sphere --exclude F2", "--exclude"),
         (f"{SMALL} --budget many", "--budget must be a whole number, got 'many'"),
         (f"{SMALL} --runs x", "--runs"),
+        (f"{SMALL} --target -1", "beyond the optimum"),
+        (f"{SMALL} --target 1 --target-error 1", "not both"),
         (f"{SMALL} --param population", "must look like"),
         (f"{SMALL} --param de.population=5", "not among"),
         (f"{SMALL} --param populaton=5", "did you mean 'population'"),

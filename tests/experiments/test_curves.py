@@ -18,7 +18,7 @@ def test_checkpoints_rise_from_one_to_the_budget(budget):
 @pytest.mark.usefixtures("x64")
 def test_curves_and_targets_match_a_run_replayed_by_ask_and_tell():
     problem, algorithm = jm.problem("three_bar_truss"), jm.algorithm("de", population=21)
-    results = jm.sweep(algorithm, problem, runs=16, budget=500, target=0.5, progress=False)
+    results = jm.sweep(algorithm, problem, runs=16, budget=500, target_error=0.5, progress=False)
     key = run_key(seed_words(0), name_word(problem.name), 3)
     state, history = algorithm.init(key, problem.bounds, budget=500), []
     while not state.done:

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from small_sweeps import bowls
 
 import jaxopt_meta as jm
-from jaxopt_meta.experiments.family import _cost_target
 from jaxopt_meta.experiments.machine import Machine, warn_if_slow
 from jaxopt_meta.experiments.plan import make_plan, smaller
 from jaxopt_meta.experiments.request import labelled_algorithms, listed_problems, make_request
+from jaxopt_meta.experiments.targets import Target, highest_cost
 
 machines = st.builds(
     Machine,
@@ -79,10 +79,19 @@ def test_a_mixed_suite_has_one_program_for_each_algorithm_and_dimension():
 
 
 @given(st.floats(-1e6, 1e6), st.floats(0, 10), st.sampled_from(["float32", "float64"]))
-def test_a_met_target_never_has_a_larger_error(optimum, threshold, dtype):
-    cost = _cost_target(bowls(1, optimum=optimum)[0], threshold, np.dtype(dtype))
-    assert float(cost) - optimum <= threshold
-    assert float(cost) == pytest.approx(optimum + threshold, rel=1e-6, abs=1e-30)
+def test_the_highest_cost_is_the_last_whose_error_meets_the_target(optimum, error, dtype):
+    cost = highest_cost(bowls(1, optimum=optimum)[0], Target(error=error), np.dtype(dtype))
+    assert cost.dtype == dtype
+    assert float(cost) - optimum <= error < float(np.nextafter(cost, np.inf)) - optimum
+
+
+@given(st.floats(0, 10), st.booleans(), st.sampled_from(["float32", "float64"]))
+def test_the_highest_cost_is_the_last_whose_value_meets_the_target(gap, maximize, dtype):
+    problem = jm.Problem._from_columns(sum, (0, 1), dim=2, bias=3000.0, maximize=maximize)
+    sign = -1 if maximize else 1
+    cost = highest_cost(problem, Target(value=3000 + sign * gap), np.dtype(dtype))
+    assert sign * 3000 + float(cost) <= sign * 3000 + gap
+    assert sign * 3000 + float(np.nextafter(cost, np.inf)) > sign * 3000 + gap
 
 
 def test_labels():

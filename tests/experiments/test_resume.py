@@ -109,6 +109,7 @@ def steeper(x, centre):
         ({"budget": 99}, "budget of bowl 0 is 100 there and 99 here"),
         ({"dtype": "float32"}, "dtype is float64 there and float32 here"),
         ({"target": 0.5}, "target of bowl 0 is None there and 0.5 here"),
+        ({"target_error": 0.5}, "target_error of bowl 0 is None there and 0.5 here"),
         ({"algorithms": jm.algorithm("random_search", population=7)}, "population of random_s"),
         ({"algorithms": {"random_search": "de"}}, "class of random_search"),
         ({"problems": bowls(bounds=(-5, 6))}, "upper of bowl 0 is 5.0 there and 6.0 here"),

@@ -4,6 +4,7 @@ import time
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from small_sweeps import assert_same_tables, bowl, bowls, small_sweep
 
@@ -22,7 +23,7 @@ MIXED = [
     jm.Problem(lambda x: x["a"][0] * jnp.nan, ({"a": np.zeros(3)}, 1), optimum=0, name="void"),
     jm.Problem(lambda x, key: jax.random.uniform(key), **BOX, stochastic=True, name="noise"),
 ]
-SETTINGS = {"runs": 3, "budget": 205, "seed": 5, "target": 1.0}
+SETTINGS = {"runs": 3, "budget": 205, "seed": 5, "target_error": 1.0}
 
 
 def swarms(inertia=(0.4, 0.7)):
@@ -69,7 +70,7 @@ def test_best_and_error_are_those_of_the_solution(mixed):
     assert (runs["violation"] == 0).all()
     runs, x = rows("whole")
     assert (x[:, ::2] % 1 == 0).all()
-    assert runs[["error", "target", "evaluations_to_target"]].isna().all(axis=None)
+    assert runs[["error", "target", "target_error", "evaluations_to_target"]].isna().all(axis=None)
     assert rows("void")[0][["best", "error"]].isna().all(axis=None)
     assert rows("noise")[0]["best"].nunique() == 3
 
@@ -81,7 +82,24 @@ def test_curves_end_at_the_best_and_cross_the_target_when_the_run_did(mixed):
     assert (of(curves, "void")["best"] == np.inf).all()
     assert of(mixed.runs, "hill")["evaluations_to_target"].notna().any()
     met = curves["evaluations"] >= curves["evaluations_to_target"]
-    assert met.equals(curves["error"] <= curves["target"])
+    assert met.equals(curves["error"] <= curves["target_error"])
+
+
+def test_a_target_is_a_value_and_an_error_is_not_rounded_by_the_bias(mixed, compiles):
+    def runs(**target):
+        return jm.sweep(swarms(), MIXED, runs=3, budget=205, seed=5, **target).runs
+
+    valued = runs(target={"hill": 6.0, "whole": 2.0})
+    hills = (of(each, "hill")["evaluations_to_target"] for each in (valued, mixed.runs))
+    pd.testing.assert_series_equal(*hills)
+    whole = of(valued, "whole")
+    assert (whole["target"] == 2).all()
+    assert (whole["best"] <= 2).any()
+    assert whole["evaluations_to_target"].notna().equals(whole["best"] <= 2)
+    median = of(mixed.runs, "biased")["error"].median()
+    biased = of(runs(target_error=median), "biased")
+    assert biased["evaluations_to_target"].count() == 3
+    assert not compiles
 
 
 def test_a_run_is_the_ask_and_tell_loop_on_its_own_key(x64):
@@ -105,7 +123,7 @@ def test_wide_batches_give_the_same_runs(mixed):
 
 
 def test_new_numbers_compile_nothing_and_old_ones_repeat_exactly(mixed, compiles):
-    other = jm.sweep(swarms([0.1, 0.9]), MIXED, runs=3, budget=77, seed=6, target=0.1)
+    other = jm.sweep(swarms([0.1, 0.9]), MIXED, runs=3, budget=77, seed=6, target_error=0.1)
     assert set(other.runs["evaluations"]) == {77}
     assert_same_tables(jm.sweep(swarms(), MIXED, **SETTINGS), mixed)
     assert not compiles
@@ -179,8 +197,13 @@ def test_an_error_in_an_objective_reaches_the_caller():
         ({"seed": -1}, "seed must be at least 0"),
         ({"dtype": "float16"}, "dtype must be"),
         ({"target": {"bowl": 1}}, "did you mean 'bowl"),
-        ({"target": 1, "problems": bowls(optimum=None)}, "optimum of 'bowl 0' is unknown"),
-        ({"stop_at_target": True}, "needs a target"),
+        ({"target": 1e-8, "problems": "cec2017"}, "optimum of 'cec2017/F1', 100.*target_error"),
+        ({"target": 1, "problems": bowls(maximize=True)}, "beyond the optimum"),
+        ({"target": 1, "target_error": 1}, "not both"),
+        ({"target_error": -1}, "target_error must be at least 0"),
+        ({"target_error": 1, "problems": bowls(optimum=None)}, "'bowl 0' is unknown"),
+        ({"stop_at_target": True}, "needs target or target_error"),
+        ({"stop_at_target": "no", "target": 1}, "True or False"),
         ({"batching": "wider"}, "did you mean 'wide'"),
         ({"device": "abacus"}, "not available"),
         ({"device": "cpu:99"}, "does not exist"),
