@@ -1,6 +1,4 @@
-"""How text and numbers are spelled in the cells of a table."""
-
-from __future__ import annotations
+"""How a cell of a table is addressed, and how text and numbers are spelled in it."""
 
 import math
 import re
@@ -21,6 +19,15 @@ def _number_pattern(mark: str) -> re.Pattern[str]:
 
 
 _NUMBERS = {mark: _number_pattern(mark) for mark in OTHER_MARK}
+
+
+def address(position: int, row_number: int) -> str:
+    """A cell's name in a spreadsheet: "A1" for the position 0 of row 1."""
+    letters = ""
+    while position >= 0:
+        letters = chr(ord("A") + position % 26) + letters
+        position = position // 26 - 1
+    return f"{letters}{row_number}"
 
 
 def tidy(text: str) -> str:

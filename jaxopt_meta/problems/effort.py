@@ -12,9 +12,9 @@ from jaxopt_meta.core.fastmath import column, matmul, total
 from jaxopt_meta.core.minimize import minimize
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.problems import samples
-from jaxopt_meta.problems.use_cases import ratings, read_projects
+from jaxopt_meta.problems.project_table import read_projects
+from jaxopt_meta.problems.use_cases import ENVIRONMENT_FACTORS, ratings
 
-_FACTORS = 8
 _LOWEST_POWER, _HIGHEST_POWER = 0.5, 1.5
 
 
@@ -51,14 +51,15 @@ class SoftwareEffort(Problem):
         self, size: Any, environment: Any, effort: Any, *, bounds: Any = None, name: str = "effort"
     ) -> None:
         size, effort = _positive("size", size), _positive("effort", effort)
-        environment = ratings("environment", environment, _FACTORS)
+        environment = ratings("environment", environment, ENVIRONMENT_FACTORS)
         samples.require_equal_lengths(size=size, environment=environment, effort=effort)
         self._projects, self._given_bounds = (size, environment, effort), bounds
         if bounds is None:
-            reach = np.full(_FACTORS, np.median(effort / size))
+            reach = np.full(ENVIRONMENT_FACTORS, np.median(effort / size))
             bounds = np.append(-reach, _LOWEST_POWER), np.append(reach, _HIGHEST_POWER)
         data = np.log(size), environment, effort
-        super().__init__(_mean_absolute_error, bounds, dim=_FACTORS + 1, args=data, name=name)
+        weights = ENVIRONMENT_FACTORS + 1
+        super().__init__(_mean_absolute_error, bounds, dim=weights, args=data, name=name)
         self._columns = True
 
     @classmethod
@@ -76,7 +77,7 @@ class SoftwareEffort(Problem):
     def predict(self, x: Any, size: Any, environment: Any) -> np.ndarray:
         """The effort that the weights `x` estimate for each of some projects, or for one."""
         x, size = samples.solution(x, self.dim), _positive("size", size)
-        environment = ratings("environment", environment, _FACTORS)
+        environment = ratings("environment", environment, ENVIRONMENT_FACTORS)
         samples.require_equal_lengths(size=size, environment=environment)
         return size ** x[-1] * (environment @ x[:-1])  # (22), (23)
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxopt_meta.core import table_files
-from jaxopt_meta.core.table_cells import guarded, readings, unguarded
+from jaxopt_meta.core.table_cells import address, guarded, readings, unguarded
 from jaxopt_meta.core.tables import read_table
 
 PLAIN = "name,value\nCafé,1234.5\nde,-2.5e-09\n"
@@ -53,6 +53,11 @@ def workbook(tmp_path, **sheets):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_variants_read_alike(tmp_path, variant):
     assert read(tmp_path, VARIANTS[variant]) == (["Café", "de"], [1234.5, -2.5e-9])
+
+
+def test_cells_are_addressed_as_in_a_spreadsheet():
+    letters = openpyxl.utils.get_column_letter
+    assert [address(n, 7) for n in range(800)] == [f"{letters(n + 1)}7" for n in range(800)]
 
 
 def test_a_western_code_page_is_read_with_a_warning(tmp_path):
