@@ -153,7 +153,7 @@ REFERENCE = {name: lambda x, f=f: f(*x) for name, f in PLANE.items()} | {
         (x[0] - 1) ** 2 + sum(i * (2 * b * b - a) ** 2 for i, (a, b) in enumerate(pairs(x), 2))
     ),
     "elliptic": lambda x: sum(1e6 ** (i / (len(x) - 1)) * v * v for i, v in enumerate(x)),
-    "expanded_schaffer6": lambda x: sum(
+    "expanded_schaffer_6": lambda x: sum(
         0.5 + (sin(np.hypot(a, b)) ** 2 - 0.5) / (1 + (a * a + b * b) / 1000) ** 2
         for a, b in ring(x)
     ),
@@ -208,7 +208,7 @@ REFERENCE = {name: lambda x, f=f: f(*x) for name, f in PLANE.items()} | {
         100 * (a * a - b * b) ** 2 + (a - 1) ** 2 for a, b in pairs(x)
     ),
     "salomon": lambda x: 1 - cos(2 * pi * sqrt(x @ x)) + sqrt(x @ x) / 10,
-    "schaffer7": lambda x: (
+    "schaffer_7": lambda x: (
         np.mean([sqrt(s) * (1 + sin(50 * s**0.2) ** 2) for s in np.hypot(x[:-1], x[1:])]) ** 2
     ),
     "schwefel_1_2": lambda x: sum(np.cumsum(x) ** 2),

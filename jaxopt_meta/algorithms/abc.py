@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxopt_meta.algorithms.operators import Population, distinct_others, uniform_points
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -100,6 +100,6 @@ def _recruit(values: Array, search: Search) -> Array:
     # The fitness is 1 / (1 + f), or 1 + |f| below 0. Its logarithm cannot overflow.
     log_fitness = -jnp.sign(values) * fastmath.log(1 + jnp.abs(values))
     appeal = 0.9 * jnp.exp(log_fitness - log_fitness.max()) + 0.1
-    edges = fastmath.matmul(jnp.tri(size, dtype=search.dtype), appeal)
+    edges = fastmath.running_total(appeal)
     pointers = (jnp.arange(size, dtype=search.dtype) + search.random.uniform()) * edges[-1] / size
     return (edges[:-1] <= pointers[:, None]).sum(axis=1, dtype=jnp.int32)

@@ -1,4 +1,4 @@
-"""The ant lion optimiser (Mirjalili 2015), after the author's program.
+"""The ant lion optimizer (Mirjalili 2015), after the author's program.
 
 Equation numbers are the paper's.
 """
@@ -9,7 +9,7 @@ from jax import Array
 from jaxopt_meta.algorithms.interactions import inverse_weights
 from jaxopt_meta.algorithms.operators import Population, roulette
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -19,8 +19,8 @@ _STAGES = {0.1: 2, 0.5: 3, 0.75: 4, 0.9: 5, 0.95: 6}
 
 
 @register("alo")
-class AntLion(Algorithm):
-    """Ant lion optimiser: ants walk at random in shrinking traps around good points.
+class ALO(Algorithm):
+    """Ant lion optimizer: ants walk at random in shrinking traps around good points.
 
     Attributes:
         population: The number of antlions, and of ants.

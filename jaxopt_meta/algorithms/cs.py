@@ -5,25 +5,26 @@ from jax import Array, lax
 
 from jaxopt_meta.algorithms.operators import Population, levy_steps
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import ranks, rows
+from jaxopt_meta.core.indexing import rows
+from jaxopt_meta.core.ranking import ranks
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 
 
 @register("cs")
-class CuckooSearch(Algorithm):
+class CS(Algorithm):
     """Cuckoo search: Levy flights alternate with steps along the difference of two nests.
 
     Attributes:
         population: The number of nests. An iteration evaluates each of them twice.
-        discovery_rate: The paper's p_a. In the program it is the chance that a coordinate stays
-            as it is when a nest is rebuilt.
+        discovery_probability: The paper's p_a. In the program it is the chance that a coordinate
+            stays as it is when a nest is rebuilt.
         levy_scale: The scale of a Levy flight, as a share of the distance to the best nest.
     """
 
     population: int = setting(25, minimum=2)
-    discovery_rate: float = setting(0.25, minimum=0, maximum=1)
+    discovery_probability: float = setting(0.25, minimum=0, maximum=1)
     levy_scale: float = setting(0.01, minimum=0)
 
     def start(self, points: Array, values: Array, search: Search) -> Population:
@@ -41,7 +42,8 @@ class CuckooSearch(Algorithm):
 
         def rebuild() -> Array:
             step = random.uniform() * (shuffled() - shuffled())
-            return jnp.where(random.uniform(nests.shape) > self.discovery_rate, nests + step, nests)
+            moves = random.uniform(nests.shape) > self.discovery_probability
+            return jnp.where(moves, nests + step, nests)
 
         return lax.cond(search.step % 2 == 0, fly, rebuild), memory
 

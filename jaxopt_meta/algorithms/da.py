@@ -8,10 +8,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopt_meta.algorithms.interactions import row, sum_over_members
+from jaxopt_meta.algorithms.interactions import sum_over_members
+from jaxopt_meta.algorithms.limits import limited
 from jaxopt_meta.algorithms.operators import levy_steps, uniform_points
-from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.indexing import row
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -27,7 +28,7 @@ class Dragonflies(NamedTuple):
 
 
 @register("da")
-class Dragonfly(Algorithm):
+class DA(Algorithm):
     """Dragonfly algorithm: a flock that seeks the best point and shuns the worst.
 
     Attributes:
@@ -55,7 +56,7 @@ class Dragonfly(Algorithm):
         kept = inertia * memory.velocity
 
         def feed() -> tuple[Array, Array]:
-            velocity = self._limited(kept + food, search)
+            velocity = limited(kept + food, self.velocity_limit, search)
             return memory.position + velocity, velocity
 
         # In the second half every dragonfly sees the food, and all other weights are 0.
@@ -94,14 +95,11 @@ class Dragonfly(Algorithm):
         feeding = food + weight * (enemy + sum(2 * random.uniform() * urge for urge in urges))
         roaming = sum(random.uniform(position.shape) * urge for urge in urges)
         fed = sees(search.best_x)
-        velocity = self._limited(kept + jnp.where(fed, feeding, roaming), search)  # (3.6)
+        urged = kept + jnp.where(fed, feeding, roaming)  # (3.6)
+        velocity = limited(urged, self.velocity_limit, search)
         flight = _LEVY_STEP * levy_steps(random, position.shape) * position  # (3.8), (3.9)
         alone = ~fed & ~flocks
         return position + jnp.where(alone, flight, velocity), jnp.where(alone, 0, velocity)  # (3.7)
-
-    def _limited(self, velocity: Array, search: Search) -> Array:
-        limit = self.velocity_limit * search.span
-        return fastmath.clip(velocity, -limit, limit)
 
 
 def _neighbourhoods(memory: Dragonflies, radius: Array) -> tuple[Array, Array, Array]:

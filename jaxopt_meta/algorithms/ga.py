@@ -10,7 +10,7 @@ from jax import Array
 from jaxopt_meta.algorithms.operators import Population
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search

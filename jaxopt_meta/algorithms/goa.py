@@ -6,16 +6,17 @@ Equation numbers are the paper's.
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.interactions import SOFTENING, lengths, row, sum_over_members
+from jaxopt_meta.algorithms.interactions import SOFTENING, lengths, sum_over_members
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.indexing import row
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 
 
 @register("goa")
-class Grasshopper(Algorithm):
+class GOA(Algorithm):
     """Grasshopper optimisation: social forces scatter a shrinking swarm around the best point.
 
     Attributes:

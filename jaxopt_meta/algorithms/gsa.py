@@ -8,10 +8,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.interactions import SOFTENING, lengths, row, sum_over_members
-from jaxopt_meta.algorithms.operators import Population, uniform_points, unit_scaled
+from jaxopt_meta.algorithms.interactions import SOFTENING, lengths, sum_over_members
+from jaxopt_meta.algorithms.limits import redrawn_outside
+from jaxopt_meta.algorithms.operators import Population, unit_scaled
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import order, rows
+from jaxopt_meta.core.indexing import row, rows
+from jaxopt_meta.core.ranking import order
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -46,9 +48,7 @@ class GSA(Algorithm):
         gravity = self.gravity * jnp.exp(-self.decay * search.progress)  # (28)
         acceleration = gravity * self._field(memory.current, search)  # (10)
         velocity = search.random.uniform(position.shape) * memory.velocity + acceleration  # (11)
-        moved = position + velocity  # (12)
-        inside = (moved >= search.lower) & (moved <= search.upper)
-        moved = jnp.where(inside, moved, uniform_points(search, self.population))
+        moved = redrawn_outside(position + velocity, search)  # (12)
         return moved, memory._replace(velocity=velocity)
 
     def observe(self, memory: Agents, points: Array, values: Array, search: Search) -> Agents:

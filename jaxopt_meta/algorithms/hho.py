@@ -12,7 +12,8 @@ from jax import Array, lax
 from jaxopt_meta.algorithms.operators import Population, levy_steps
 from jaxopt_meta.algorithms.pursuit import encircle
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import order, ranks, rows
+from jaxopt_meta.core.indexing import rows
+from jaxopt_meta.core.ranking import order, ranks
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search

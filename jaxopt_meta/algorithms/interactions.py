@@ -25,11 +25,6 @@ def sum_over_members(count: Any, term: Callable[[Array], Any], like: Any) -> Any
     return lax.fori_loop(0, count, add, jax.tree.map(jnp.zeros_like, like))
 
 
-def row(array: Array, index: Any) -> Array:
-    """`array[index]` for one index that is the same in every run."""
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
-
-
 def lengths(vectors: Array) -> Array:
     """The Euclidean length of each row."""
     return jnp.sqrt((vectors * vectors).sum(axis=-1))

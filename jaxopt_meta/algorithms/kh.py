@@ -9,12 +9,12 @@ from jaxopt_meta.algorithms.interactions import (
     SOFTENING,
     inverse_weights,
     lengths,
-    row,
     sum_over_members,
 )
 from jaxopt_meta.algorithms.operators import Population, unit_scaled
+from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.indexing import row, rows
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.scores import worst_score
 from jaxopt_meta.core.settings import setting
@@ -29,7 +29,7 @@ class Herd(NamedTuple):
 
 
 @register("kh")
-class KrillHerd(Algorithm):
+class KH(Algorithm):
     """Krill herd: krill follow their neighbours, the best krill and the centre of food.
 
     Attributes:
@@ -37,14 +37,14 @@ class KrillHerd(Algorithm):
         induced_speed: The speed of the motion that other krill induce, Nmax.
         foraging_speed: The speed toward food and a krill's own best point, Vf.
         diffusion_speed: The speed of random motion at the start, Dmax.
-        neighbours: The most neighbours that a krill senses.
+        neighbors: The most neighbours that a krill senses.
     """
 
     population: int = setting(25, minimum=2)
     induced_speed: float = setting(0.01, minimum=0)
     foraging_speed: float = setting(0.02, minimum=0)
     diffusion_speed: float = setting(0.005, minimum=0)
-    neighbours: int = setting(4, minimum=0)
+    neighbors: int = setting(4, minimum=0)
 
     def start(self, points: Array, values: Array, search: Search) -> Herd:
         krill = Population(points, values)
@@ -62,7 +62,7 @@ class KrillHerd(Algorithm):
             return (jnp.maximum(gain, 0) / (lengths(offset) + SOFTENING))[:, None] * offset
 
         induced = toward(best, 2 * (1 + random.uniform(size) * progress) * lag)
-        if self.neighbours:
+        if self.neighbors:
             induced += self._neighbour_effect(position, lag)
         foraging = toward(memory.food.points, 2 * left * (lag - food_lag))
         foraging += toward(memory.personal_best.points, lag - personal_lag)
@@ -92,9 +92,7 @@ class KrillHerd(Algorithm):
         index = jnp.arange(self.population)
         distances = lax.map(lambda other: lengths(other - position), position)  # [other, own]
         near = (distances < distances.mean(axis=0) / 5) & (index[:, None] != index)
-        near &= (
-            jnp.tri(self.population, dtype=lag.dtype) @ near.astype(lag.dtype) <= self.neighbours
-        )
+        near &= fastmath.running_total(near.astype(lag.dtype)) <= self.neighbors
         gains = jnp.where(near, (lag - lag[:, None]) / (distances + SOFTENING), 0)
 
         def effect(other: Array) -> Array:

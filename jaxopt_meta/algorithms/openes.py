@@ -7,8 +7,9 @@ from jax import Array
 
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.optimizer import as_optimizer
-from jaxopt_meta.core.ranking import ranks, rows
+from jaxopt_meta.core.ranking import ranks
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -34,7 +35,7 @@ class OpenES(Algorithm):
         optimizer: An Optax transformation that moves the mean, in the variables' own units. It
             sees one flat vector. By default Adam, with steps in units of the standard deviation.
         learning_rate: The step of the default Adam. A given `optimizer` has its own.
-        final_scale: The standard deviation at the end of the budget, as a share of the first.
+        last_scale_share: The standard deviation at the end of the run, as a share of the first.
     """
 
     needs_bounds = False
@@ -42,7 +43,7 @@ class OpenES(Algorithm):
     population: int = setting(51, minimum=3)
     optimizer: Any = setting(None)
     learning_rate: float = setting(0.3, minimum=0)
-    final_scale: float = setting(1.0, minimum=0, maximum=1)
+    last_scale_share: float = setting(1.0, minimum=0, maximum=1)
 
     def __post_init__(self) -> None:
         if self.optimizer is not None:
@@ -75,7 +76,7 @@ class OpenES(Algorithm):
 
     def _sigma(self, search: Search) -> Array:
         first = _SHARE_OF_SPAN * search.span if search.scale is None else search.scale
-        return first * jnp.asarray(self.final_scale, search.dtype) ** search.progress
+        return first * jnp.asarray(self.last_scale_share, search.dtype) ** search.progress
 
     def _transformation(self) -> Any:
         import optax

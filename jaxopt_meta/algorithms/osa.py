@@ -13,7 +13,7 @@ from jaxopt_meta.core.state import Search
     "osa_distance",
     "This project's repair of orientation search: steps shrink near the best point.",
     stride="distance",
-    restart_per="player",
+    restart_per="member",
 )
 @register("osa")
 class OSA(Algorithm):
@@ -26,14 +26,14 @@ class OSA(Algorithm):
         restart_probability: The chance, at first, of a uniform redraw. It falls to 0 as well.
         stride: The longest step: half the "range" of the variable, or twice the "distance" to the
             best point.
-        restart_per: Whether a redraw is decided for each "coordinate" or for a whole "player".
+        restart_per: Whether a redraw is decided for each "coordinate" or for a whole "member".
     """
 
     population: int = setting(50, minimum=1)
     reversal_probability: float = setting(0.2, minimum=0, maximum=1)
     restart_probability: float = setting(0.2, minimum=0, maximum=1)
     stride: str = setting("range", choices=("range", "distance"))
-    restart_per: str = setting("coordinate", choices=("coordinate", "player"))
+    restart_per: str = setting("coordinate", choices=("coordinate", "member"))
 
     def start(self, points: Array, values: Array, search: Search) -> Array:
         return points

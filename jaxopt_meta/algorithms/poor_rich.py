@@ -19,13 +19,13 @@ class PoorRich(Algorithm):
 
     Attributes:
         population: The number of members, rich and poor together.
-        mutation_probability: The chance that a new point gets a standard normal number added.
+        mutation_rate: The chance that a new point gets a standard normal number added.
         random_per: "member" draws one factor and one normal number for all of a point's
             coordinates, as the paper's results require; "coordinate" draws them for each.
     """
 
     population: int = setting(50, minimum=2)
-    mutation_probability: float = setting(0.06, minimum=0, maximum=1)
+    mutation_rate: float = setting(0.06, minimum=0, maximum=1)
     random_per: str = setting("member", choices=("member", "coordinate"))
 
     def start(self, points: Array, values: Array, search: Search) -> Population:
@@ -42,7 +42,7 @@ class PoorRich(Algorithm):
             points + factor * (points - best_poor),  # (3)
             factor * pattern,  # (4), in which the old position cancels
         )
-        mutates = random.uniform((self.population, 1)) < self.mutation_probability
+        mutates = random.uniform((self.population, 1)) < self.mutation_rate
         return moved + jnp.where(mutates, random.normal(shape), 0), memory  # (6), (7)
 
     def observe(

@@ -20,7 +20,7 @@ class Projectiles(Algorithm):
         change_probability: The chance that a coordinate moves.
         min_angle, max_angle: The launch angles of the worst and the best member, in degrees.
         min_gravity, max_gravity: The gravity on the worst and the best member.
-        final_speed: The launch speed at the end of the run, as a share of the first.
+        last_speed_share: The launch speed at the end of the run, as a share of the first.
     """
 
     population: int | None = setting(None, minimum=1)
@@ -29,7 +29,7 @@ class Projectiles(Algorithm):
     max_angle: float = setting(84.0, minimum=0, maximum=90)
     min_gravity: float = setting(1.0, minimum=1e-6)
     max_gravity: float = setting(10.0, minimum=1e-6)
-    final_speed: float = setting(0.1, minimum=0)
+    last_speed_share: float = setting(0.1, minimum=0)
 
     def population_size(self, dim: int) -> int:
         return self.population or dim
@@ -43,7 +43,7 @@ class Projectiles(Algorithm):
         fitness = 1 - jnp.arange(size, dtype=search.dtype)[:, None] / size  # (1)
         angle = self.min_angle + fitness * (self.max_angle - self.min_angle)  # (2)
         gravity = self.min_gravity + fitness * (self.max_gravity - self.min_gravity)  # (3)
-        speed = jnp.sqrt(search.span) * (1 - search.progress * (1 - self.final_speed))  # (4)
+        speed = jnp.sqrt(search.span) * (1 - search.progress * (1 - self.last_speed_share))  # (4)
         reach = speed**2 * (fastmath.sin_turns(angle / 180) / gravity)  # (5)
         throw = reach * random.uniform(shape) * random.normal(shape)
         moves = random.uniform(shape) < self.change_probability

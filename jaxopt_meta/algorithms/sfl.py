@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxopt_meta.algorithms.limits import limited
 from jaxopt_meta.algorithms.operators import Population, uniform_points
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.branching import when
-from jaxopt_meta.core.ranking import order, ranks, rows
+from jaxopt_meta.core.indexing import rows, with_window
+from jaxopt_meta.core.ranking import order, ranks
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -30,7 +32,7 @@ class Pond(NamedTuple):
 
 
 @register("sfl")
-class FrogLeaping(Algorithm):
+class SFL(Algorithm):
     """Shuffled frog leaping: in separate groups, poor frogs leap toward good ones.
 
     Attributes:
@@ -59,8 +61,7 @@ class FrogLeaping(Algorithm):
         guide = jnp.where(attempt == _TO_LOCAL_BEST, _at(memory.frogs, best), 0)
         origin = rows(memory.history, _at(memory.frogs, leaper))
         leap = random.uniform((len(attempt), 1)) * (rows(memory.history, guide) - origin)
-        limit = self.step_limit * search.span
-        landing = origin + fastmath.clip(leap, -limit, limit)
+        landing = origin + limited(leap, self.step_limit, search)
         anywhere = uniform_points(search, len(attempt))
         points = jnp.where((attempt == _ANYWHERE)[:, None], anywhere, landing)
         return points, memory._replace(leaper=leaper)
@@ -72,7 +73,7 @@ class FrogLeaping(Algorithm):
         replaced = lands & (jnp.arange(len(memory.frogs))[:, None] == memory.leaper)
         new_rows = first_row + jnp.arange(len(values), dtype=jnp.int32)
         pond = memory._replace(
-            history=lax.dynamic_update_slice_in_dim(memory.history, points, first_row, 0),
+            history=with_window(memory.history, first_row, points),
             frogs=jnp.where(replaced, new_rows, memory.frogs),
             values=jnp.where(replaced, values, memory.values),
             attempt=jnp.where(lands, _TO_LOCAL_BEST, memory.attempt + 1),

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopt_meta.algorithms.interactions import inverse_weights, row
+from jaxopt_meta.algorithms.interactions import inverse_weights
+from jaxopt_meta.algorithms.limits import require_population
 from jaxopt_meta.algorithms.operators import Population, distinct_others, uniform_points
-from jaxopt_meta.algorithms.streaming import with_window
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.branching import when
-from jaxopt_meta.core.ranking import order, ranks, rows
+from jaxopt_meta.core.indexing import row, rows, with_window
+from jaxopt_meta.core.ranking import order, ranks
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -43,7 +44,7 @@ class League(NamedTuple):
 
 
 @register("slc")
-class SoccerLeague(Algorithm):
+class SLC(Algorithm):
     """Soccer league competition: winners imitate the stars, losers mutate and recombine.
 
     Each step evaluates up to three points: a recruit for the losers, a try by the winners'
@@ -59,11 +60,7 @@ class SoccerLeague(Algorithm):
     teams: int = setting(5, minimum=2)
 
     def __post_init__(self) -> None:
-        if self._size < _SMALLEST_TEAM:
-            raise ValueError(
-                f"SoccerLeague's population must be at least {_SMALLEST_TEAM * self.teams} for "
-                f"teams={self.teams}, got {self.population}"
-            )
+        require_population(self, _SMALLEST_TEAM * self.teams, "teams")
 
     @property
     def _size(self) -> int:

@@ -16,7 +16,7 @@ from jaxopt_meta.core.state import Search
 
 
 @register("ssa")
-class SalpSwarm(Algorithm):
+class SSA(Algorithm):
     """Salp swarm: half the chain scatters around the best point, and the rest trails behind.
 
     Attributes:

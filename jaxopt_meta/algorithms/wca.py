@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopt_meta.algorithms.interactions import lengths
+from jaxopt_meta.algorithms.limits import require_population
 from jaxopt_meta.algorithms.operators import Population, uniform_points, unit_scaled
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -20,7 +21,7 @@ class Basin(NamedTuple):
 
 
 @register("wca")
-class WaterCycle(Algorithm):
+class WCA(Algorithm):
     """Water cycle algorithm: streams flow to rivers, rivers to the sea, and rain renews them.
 
     Attributes:
@@ -38,11 +39,7 @@ class WaterCycle(Algorithm):
     evaporation_probability: float = setting(0.1, minimum=0, maximum=1)
 
     def __post_init__(self) -> None:
-        if self.population < 2 * (self.rivers + 1):
-            raise ValueError(
-                f"WaterCycle's population must be at least {2 * (self.rivers + 1)} for "
-                f"rivers={self.rivers}, got {self.population}"
-            )
+        require_population(self, 2 * (self.rivers + 1), "rivers")
 
     def start(self, points: Array, values: Array, search: Search) -> Basin:
         waters = Population(points, values).sorted()

@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jaxopt_meta.algorithms.pursuit import encircle, spiral_factors
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.indexing import coordinates_from
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -39,8 +40,7 @@ class WOA(Algorithm):
 
         def best_or_others() -> Array:
             picks = random.integers(whales.shape, self.population)
-            others = jnp.take_along_axis(whales, picks, axis=0, mode="promise_in_bounds")
-            return jnp.where(jnp.abs(stride) < 1, best, others)
+            return jnp.where(jnp.abs(stride) < 1, best, coordinates_from(whales, picks))
 
         target = lax.cond(reach >= 1, best_or_others, lambda: jnp.broadcast_to(best, whales.shape))
         encircling = encircle(target, whales, stride, emphasis)  # (2.1), (2.2), (2.7), (2.8)

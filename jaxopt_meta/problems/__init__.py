@@ -16,3 +16,7 @@ __all__ = [
     "shifted",
     "use_case_points",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -16,7 +16,6 @@ _DEFINITIONS = [
     Definition(base.different_powers, 100),
     Definition(base.discus, 100),
     Definition(base.elliptic, 100),
-    Definition(base.expanded_schaffer6, 100),
     Definition(base.griewank, 600),
     Definition(base.griewank_rosenbrock, 5, 1),
     Definition(base.happycat, 100, -1),
@@ -26,7 +25,6 @@ _DEFINITIONS = [
     Definition(base.modified_schwefel, 500, _SCHWEFEL_AT),
     Definition(base.rastrigin, 5.12),
     Definition(base.rosenbrock, 30, 1, min_dim=2),
-    Definition(base.schaffer7, 100, min_dim=2),
     Definition(base.sphere, 100),
     Definition(base.weierstrass, 0.5),
     Definition(base.zakharov, (-5, 10)),
@@ -148,4 +146,7 @@ _DEFINITIONS = [
     Definition(fixed_size.wayburn_seader_3, 500, (5.14689675, 6.839589744), 19.105879794568004),
 ]
 
-FUNCTIONS = {definition.fn.__name__: definition for definition in _DEFINITIONS}
+FUNCTIONS = {definition.fn.__name__: definition for definition in _DEFINITIONS} | {
+    "expanded_schaffer_6": Definition(base.expanded_schaffer6, 100),
+    "schaffer_7": Definition(base.schaffer7, 100, min_dim=2),
+}

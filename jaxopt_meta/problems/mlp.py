@@ -1,12 +1,13 @@
 """Training a network with one hidden layer (Kahrizi and Kabudian 2020, section 4.2)."""
 
+import numbers
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopt_meta.core.checks import real_number, whole_number
+from jaxopt_meta.core.checks import whole_number
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.problems import samples
 
@@ -22,7 +23,7 @@ class MLP(Problem):
         labels: A class for each sample. The network has an output for each class, 1 for its own.
         targets: Instead of labels, the numbers to predict: [samples] or [samples, outputs].
         hidden: The number of hidden units.
-        bound: Every weight lies in [-bound, bound].
+        bounds: `(lower, upper)` for the weights.
         name: Names the problem in results.
 
     Example:
@@ -38,13 +39,11 @@ class MLP(Problem):
         labels: Any = None,
         targets: Any = None,
         hidden: int = 10,
-        bound: float = 2.0,
+        bounds: Any = (-2.0, 2.0),
         name: str = "mlp",
     ) -> None:
         if (labels is None) == (targets is None):
             raise ValueError("give either labels= (classes) or targets= (numbers to predict)")
-        if real_number("bound", bound) <= 0:
-            raise ValueError(f"bound must be positive, got {bound!r}")
         features = samples.sample_rows("features", features)
         if labels is None:
             self._classes, wanted = None, samples.sample_rows("targets", targets)
@@ -60,7 +59,7 @@ class MLP(Problem):
         center, spread = self._output_scale
         super().__init__(
             _mean_squared_error,
-            (-bound, bound),
+            bounds,
             dim=whole_number("hidden", hidden) * (inputs + 1 + outputs) + outputs,
             args=(self._standardized(features), wanted - center, spread),
             name=name,
@@ -80,18 +79,21 @@ class MLP(Problem):
         return (samples.sample_rows("features", features, len(center)) - center) / spread
 
 
-def _one_hot(labels: Any) -> tuple[np.ndarray, np.ndarray]:
-    labels = np.asarray(labels)
+def _one_hot(given: Any) -> tuple[np.ndarray, np.ndarray]:
+    labels = np.asarray(given)
     if labels.ndim != 1:
         raise ValueError(
             f"labels must hold one class for each sample, got the shape {labels.shape}"
         )
     if labels.dtype.kind == "f":
         samples.require("labels", labels, labels == labels.round(), "be a class; else use targets=")
-    try:
-        classes, indices = np.unique(labels, return_inverse=True)
-    except TypeError:
-        raise TypeError("labels must be all text or all numbers, with none missing") from None
+    # NumPy would turn a NaN in a list of text into the class "nan".
+    if labels.dtype.kind in "UO" and not any(
+        all(isinstance(label, kind) and label == label for label in given)
+        for kind in (str, numbers.Real)
+    ):
+        raise TypeError("labels must be all text or all numbers, with none missing")
+    classes, indices = np.unique(labels, return_inverse=True)
     if len(classes) < 2:
         raise ValueError(f"labels must hold at least 2 classes, got {classes.tolist()}")
     return classes, (indices[:, None] == np.arange(len(classes))).astype(np.float64)

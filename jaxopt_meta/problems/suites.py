@@ -78,7 +78,7 @@ _POOR_RICH = {
     30: Row("discus"),
     31: Row("happycat"),
     32: Row("hgbat"),
-    33: Row("schaffer7"),
+    33: Row("schaffer_7"),
 }
 
 # The Chase, Pounce, and Escape paper (2024), Table A1.

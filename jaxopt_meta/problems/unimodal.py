@@ -5,10 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopt_meta.core.fastmath import column, matmul, power, product, total
+from jaxopt_meta.core.fastmath import column, power, product, running_total, total
 from jaxopt_meta.problems.base import positions, sphere
-
-_LARGEST_TRIANGLE = 128
 
 
 def sum_of_squares(x: Array) -> Array:
@@ -20,10 +18,7 @@ def hyper_ellipsoid(x: Array) -> Array:
 
 
 def schwefel_1_2(x: Array) -> Array:
-    # A triangular product beats XLA's running sum until its quadratic cost takes over.
-    if len(x) > _LARGEST_TRIANGLE:
-        return sphere(jnp.cumsum(x, axis=0))
-    return sphere(matmul(np.tri(len(x), dtype=x.dtype), x))
+    return sphere(running_total(x))
 
 
 def schwefel_2_20(x: Array) -> Array:

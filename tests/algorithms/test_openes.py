@@ -28,7 +28,9 @@ def rank_weighted_noise(draws, values):
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("score", [bowl, lambda points: np.floor(bowl(points))])
 def test_one_step_with_sgd_follows_the_estimator(score):
-    algorithm = jm.algorithm("openes", population=7, optimizer=optax.sgd(0.2), final_scale=0.01)
+    algorithm = jm.algorithm(
+        "openes", population=7, optimizer=optax.sgd(0.2), last_scale_share=0.01
+    )
     scale = np.array([0.5, 1, 2])
     start = {"x0": jnp.array([2.0, 0, 1]), "scale": jnp.asarray(scale)}
     mean, draws, samples, values, moved = one_step(algorithm, score, **start)

@@ -8,9 +8,7 @@ import jaxopt_meta as jm
 @pytest.mark.parametrize("random_per", ["member", "coordinate"])
 @pytest.mark.parametrize("size", [8, 7])
 def test_one_step_follows_equations_3_to_7(x64, size, random_per):
-    algorithm = jm.algorithm(
-        "poor_rich", population=size, mutation_probability=0.5, random_per=random_per
-    )
+    algorithm = jm.algorithm("poor_rich", population=size, mutation_rate=0.5, random_per=random_per)
     points, values = first_population(size, 4)
     search = search_over(points, values)
     proposed, memory = algorithm.propose(algorithm.start(points, values, search), search)
