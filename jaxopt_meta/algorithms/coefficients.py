@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 
 _FORMS = "f(iteration), f(progress), or f(progress, value, values) with an optional fourth, draws"
+# Optax's schedules call their argument count or step.
+_SOLE_ARGUMENTS = ("progress", "iteration", "count", "step")
 
 
 def required_parameters(name: str, function: Callable[..., Any]) -> list[str]:
@@ -20,6 +22,11 @@ def required_parameters(name: str, function: Callable[..., Any]) -> list[str]:
     ]
     if len(names) not in (1, 3, 4):
         raise TypeError(f"{name} must be a number or one of {_FORMS}; got a function of {names}")
+    if len(names) == 1 and names[0] not in _SOLE_ARGUMENTS:
+        raise TypeError(
+            f"{name} is a function of {names[0]!r}, which could mean two things: call its argument "
+            "progress for the share of the budget spent, or iteration for the number of moves"
+        )
     return names
 
 

@@ -38,7 +38,8 @@ class SFL(Algorithm):
     Attributes:
         population: The number of frogs.
         memeplex_size: The frogs in each memeplex, n. Any left over are shared out.
-        submemeplex_size: How many of them are drawn for a leap, q, the better ones more often.
+        submemeplex_size: How many of them, at most, are drawn for a leap, q. The better ones are
+            drawn more often.
         local_evaluations: The evaluations that each memeplex spends between shuffles.
         step_limit: The longest leap, Smax, as a share of each variable's range.
     """

@@ -50,8 +50,7 @@ def problem(name: str, *, dim: int | None = None, data_folder: Folder = None) ->
             f"or name one problem, such as '{name}/{_MEMBERS[name][0]}'"
         )
     else:
-        members = [f"{family}/{member}" for family in _MEMBERS for member in _MEMBERS[family]]
-        raise unknown_name("problem", name, [*list_functions(), *DESIGNS, *members])
+        raise _unknown_problem(name)
     if dim not in (None, found.dim):
         raise ValueError(f"{name} always has {found.dim} variables, got dim={dim}: leave dim out")
     return found
@@ -106,6 +105,16 @@ def list_functions() -> list[str]:
 def _require_text(kind: str, name: object, example: str) -> None:
     if not isinstance(name, str):
         raise TypeError(f"a {kind}'s name must be a string such as {example!r}, got {name!r:.200}")
+
+
+def _unknown_problem(name: str) -> ValueError:
+    """Where `name` is part of several problems' names, all are offered instead of the nearest."""
+    members = [f"{family}/{member}" for family in list_suites() for member in _MEMBERS[family]]
+    fitting = [member for member in members if member.endswith(f"/{name.upper()}")]
+    fitting += [function for function in list_functions() if name.lower() in function.split("_")]
+    if len(fitting) > 1 and name.lower() not in FUNCTIONS:
+        return ValueError(f"unknown problem {name!r}: did you mean one of {', '.join(fitting)}?")
+    return unknown_name("problem", name, [*list_functions(), *DESIGNS, *members])
 
 
 def _member_name(family: str, given: object) -> str:

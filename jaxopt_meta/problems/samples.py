@@ -8,9 +8,11 @@ import numpy as np
 def finite_array(name: str, given: Any) -> np.ndarray:
     """A float64 copy, so that later changes to the user's array do not reach the problem."""
     try:
-        if np.iscomplexobj(given):
-            raise TypeError("they are complex")
-        array = np.array(given, np.float64)
+        # A plain conversion would drop masks and imaginary parts, and make a missing date -9e18.
+        masked = np.ma.asarray(given)
+        if masked.dtype.kind in "cmM":
+            raise TypeError(f"they are {masked.dtype}")
+        array = np.array(masked.astype(np.float64).filled(np.nan))
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be an array of real numbers: {error}") from None
     if array.ndim == 0 or array.size == 0:

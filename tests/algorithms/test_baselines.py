@@ -149,3 +149,16 @@ def test_roulette_follows_its_weights():
     counts = np.bincount(picks, minlength=4)
     assert counts[1] == counts[3] == 0
     assert stats.binomtest(counts[0], 4000, 0.25).pvalue > 1e-3
+
+
+def test_a_coefficient_of_one_argument_must_say_which_it_wants():
+    with pytest.raises(TypeError, match=r"inertia is a function of 't'.* progress .* iteration"):
+        jm.algorithm("pso", inertia=lambda t: 0.9 - 0.5 * t)
+    for schedule in (
+        optax.constant_schedule(0.7),
+        optax.cosine_decay_schedule(0.9, 10),
+        optax.exponential_decay(0.9, 10, 0.5),
+        optax.piecewise_constant_schedule(0.9, {5: 0.5}),
+        optax.warmup_cosine_decay_schedule(0.4, 0.9, 5, 10),
+    ):
+        assert jm.algorithm("pso", inertia=schedule).inertia is schedule

@@ -68,6 +68,9 @@ def test_exclude_takes_numbers_and_names(exclude):
     ("call", "message"),
     [
         (lambda: jm.problem("rastrigen"), "did you mean 'rastrigin'"),
+        (lambda: jm.problem("Rastrigin"), "did you mean 'rastrigin'"),
+        (lambda: jm.problem("F5"), "one of cec2017/F5, cpe/F5, elf/F5, poor_rich/F5, yao/F5"),
+        (lambda: jm.problem("schwefel"), "schwefel_1_2, .*schwefel_2_26"),
         (lambda: jm.problem("cec17/F5"), "did you mean 'cec2017/F5'"),
         (lambda: jm.problem("engineering/sprung"), "did you mean 'spring'"),
         (lambda: jm.problem("yao/F24"), "F1 to F23"),
