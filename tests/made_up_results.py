@@ -36,4 +36,4 @@ def with_curves(labels, problems=2, runs=5, checkpoints=8):
     curves["best"] = curves["error"] + 100 * (curves["number"] + 1)
     curves = curves[["algorithm", "problem", "dim", "run", "evaluations", "best", "error"]]
     final = curves[curves["evaluations"] == 10_000].reset_index(drop=True)
-    return Results(final.assign(budget=10_000), curves, manifest={"seed": 0})
+    return Results(final.assign(budget=10_000), curves=curves, manifest={"seed": 0})

@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import stats
 
 from jaxopt_meta.core.checks import whole_number
+from jaxopt_meta.experiments.progress import ProgressCallback
 from jaxopt_meta.experiments.request import listed_problems
-from jaxopt_meta.experiments.results import PROBLEM, scored
+from jaxopt_meta.experiments.run_table import PROBLEM, SOLVED, scored
 from jaxopt_meta.experiments.sweep import sweep
 from jaxopt_meta.problems.transforms import shifted
 
@@ -24,8 +25,6 @@ CLASSIC = (
     "ackley",
     "griewank",
 )
-# Floats are denser near 0, so any algorithm gets closer to an optimum there than this.
-_SOLVED = 1e-8
 _BIASED_LOSS = 10
 _CONFIDENCE = 0.95
 RULE = (
@@ -37,14 +36,14 @@ RULE = (
 
 def audit(
     algorithms: Any,
-    problems: Any = CLASSIC,
+    problems: Any = None,
     *,
     dim: int | None = None,
     runs: int = 16,
     budget: int | None = 30_000,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
-    progress: Any = None,
+    progress: bool | ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Run algorithms on functions as they are, and with each optimum moved at random in its box.
 
@@ -71,7 +70,7 @@ def audit(
         ['biased']
     """
     runs = whole_number("runs", runs, minimum=2)
-    originals = listed_problems(problems, dim)
+    originals = listed_problems(CLASSIC if problems is None else problems, dim)
     for problem in originals:
         if problem.optimum is None:
             raise ValueError(
@@ -104,7 +103,8 @@ def compare(errors: np.ndarray, moved_errors: np.ndarray, names: list[str]) -> d
     """One algorithm's row, from errors shaped [problem, run]. A failed run's error is infinite."""
     if not (np.isfinite(errors).all() and np.isfinite(moved_errors).all()):
         errors = moved_errors = np.full(errors.shape, np.nan)
-    before, after = (np.log(np.maximum(side, _SOLVED)) for side in (errors, moved_errors))
+    # Floats are denser near 0, so any algorithm gets closer to an optimum there.
+    before, after = (np.log(np.maximum(side, SOLVED)) for side in (errors, moved_errors))
     problems, runs = before.shape
     losses = after.mean(axis=1) - before.mean(axis=1)
     variance = (before.var(axis=1, ddof=1) + after.var(axis=1, ddof=1)).sum() / runs / problems**2

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,15 +12,17 @@ import numpy as np
 import pandas as pd
 
 from jaxopt_meta.analysis import significance
-from jaxopt_meta.core.checks import real_number, unknown_name
-from jaxopt_meta.experiments.results import PROBLEM, Results, counted, problem_title, scored
+from jaxopt_meta.analysis.caveats import caveats
+from jaxopt_meta.analysis.inputs import check_label, checked_runs, checked_tolerance
+from jaxopt_meta.core.checks import real_number
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import PROBLEM, SOLVED
 
-TOLERANCE = 1e-8
 ALPHA = 0.05
 _ROUNDING = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Friedman:
     """Friedman's test, with the critical differences of mean rank at level `alpha`.
 
@@ -49,15 +50,15 @@ class Comparison:
         results: Results,
         *,
         statistic: str = "mean",
-        tolerance: float = TOLERANCE,
+        tolerance: float = SOLVED,
         alpha: float = ALPHA,
     ) -> None:
         self.runs = checked_runs(results)
-        check_threshold("tolerance", tolerance)
+        tolerance = checked_tolerance(tolerance)
         if statistic not in ("mean", "median"):
-            raise ValueError(f"statistic must be 'mean' or 'median', not {statistic!r}")
+            raise ValueError(f"statistic must be 'mean' or 'median', got {statistic!r}")
         if not 0 < real_number("alpha", alpha) < 1:
-            raise ValueError(f"alpha must be between 0 and 1, such as 0.05, not {alpha!r}")
+            raise ValueError(f"alpha must be between 0 and 1, such as 0.05, got {alpha!r}")
         self.statistic, self.tolerance, self.alpha = statistic, tolerance, alpha
         self.algorithms: list[str] = list(self.runs["algorithm"].unique())
         self.losses: dict[tuple[str, int], dict[str, np.ndarray]] = {}
@@ -99,6 +100,10 @@ class Comparison:
         means = self.ranks.dropna().mean().sort_values(kind="stable")
         return means.rename("mean_rank").rename_axis("algorithm")
 
+    @cached_property
+    def caveats(self) -> list[str]:
+        return caveats(self.runs, self.tolerance)
+
     def friedman(self) -> Friedman:
         self._need_rivals()
         ranks = self.ranks.dropna().to_numpy()
@@ -108,12 +113,16 @@ class Comparison:
                 "check that the problems' names and dimensions agree"
             )
         problems, algorithms = ranks.shape
+        chi_square, p = significance.friedman_test(ranks)
+        nemenyi, dunn = significance.critical_differences(algorithms, problems, self.alpha)
         return Friedman(
-            self.mean_ranks,
-            *significance.friedman_test(ranks),
-            problems,
-            self.alpha,
-            *significance.critical_differences(algorithms, problems, self.alpha),
+            mean_ranks=self.mean_ranks,
+            chi_square=chi_square,
+            p=p,
+            problems=problems,
+            alpha=self.alpha,
+            nemenyi=nemenyi,
+            bonferroni_dunn=dunn,
         )
 
     def pairs(self, control: str | None) -> list[tuple[str, str]]:
@@ -158,41 +167,9 @@ class Comparison:
         side = np.where(tests["effect"] > no_effect, "win", "loss")
         return tests.assign(p_holm=adjusted, outcome=np.where(adjusted < self.alpha, side, "tie"))
 
-    def caveats(self) -> list[str]:
-        """Reasons why the comparison may be unfair."""
-        notes = []
-        most_spent = self.runs.groupby([*PROBLEM, "algorithm"])["evaluations"].transform("max")
-        budgets = self.runs.assign(budget=self.runs["budget"].fillna(most_spent))
-        spans = budgets.groupby(PROBLEM, sort=False)["budget"].agg(["min", "max"])
-        unequal = spans[spans["min"] < spans["max"]]
-        if len(unequal):
-            least, most = unequal.iloc[0]
-            notes.append(
-                f"Unequal budgets on {counted(len(unequal), 'problem')}: from {least:,.0f} to "
-                f"{most:,.0f} evaluations on {problem_title(*unequal.index[0])}. "
-                "The comparison favours the larger budget."
-            )
-        incomplete = [key for key, ran in self.losses.items() if len(ran) < len(self.algorithms)]
-        if incomplete:
-            absent = next(
-                name for name in self.algorithms if name not in self.losses[incomplete[0]]
-            )
-            notes.append(
-                f"Not every algorithm ran every problem ({absent} lacks "
-                f"{problem_title(*incomplete[0])}). Mean ranks leave out "
-                f"{counted(len(incomplete), 'problem')}; each pair is tested on those it shares."
-            )
-        is_solved = (self.runs["measure"] == "error") & (self.runs["loss"] <= self.tolerance)
-        if stopped := _stopped(self.runs[~is_solved]):
-            notes.append(
-                f"{stopped} stopped at a target, which hides how far they would have gone. "
-                "Compare their evaluations to success, not their final values."
-            )
-        return notes
-
     def warned(self) -> Comparison:
         """Warn the caller of a public function of each caveat."""
-        for note in self.caveats():
+        for note in self.caveats:
             warnings.warn(note, stacklevel=3)
         return self
 
@@ -212,43 +189,6 @@ def tally(rank_sums: pd.DataFrame) -> pd.DataFrame:
     }
     pairs = rank_sums.assign(**counts).groupby(["algorithm", "versus"], sort=False)
     return pairs[list(counts)].sum().reset_index()
-
-
-def checked_runs(results: Results) -> pd.DataFrame:
-    """The scored runs of a public function's `results` argument."""
-    if not isinstance(results, Results):
-        raise TypeError(
-            f"results must be Results, not {type(results).__name__}: "
-            "open a path with load(path), or wrap a DataFrame in Results(frame)"
-        )
-    if results.runs.empty:
-        raise ValueError("results hold no runs: let the sweep finish at least one")
-    return scored(results.runs)
-
-
-def warn_if_stopped(runs: pd.DataFrame) -> None:
-    """Warn the caller of a public function that counts these runs as having missed a target."""
-    if stopped := _stopped(runs):
-        warnings.warn(
-            f"{stopped} stopped at the sweep's target, and may have missed a harder one for that "
-            "reason alone.",
-            stacklevel=3,
-        )
-
-
-def _stopped(runs: pd.DataFrame) -> str:
-    """How many of the runs ended early at their target, in words; empty if none did."""
-    early = runs["evaluations_to_target"].notna() & (runs["evaluations"] < runs["budget"])
-    return counted(int(early.sum()), "run") if early.any() else ""
-
-
-def check_threshold(name: str, value: float) -> None:
-    real_number(name, value, minimum=0)
-
-
-def check_label(name: str, label: str, labels: Sequence[str]) -> None:
-    if label not in labels:
-        raise unknown_name(name, label, labels)
 
 
 def _without_rounding(values: np.ndarray) -> np.ndarray:

@@ -8,12 +8,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from jaxopt_meta.analysis.export import one_line
+from jaxopt_meta.analysis.inputs import check_label
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow. No two algorithms differ by
 # colour alone: the cycles have no common factor, so markers and dashes differ too.
@@ -53,6 +55,19 @@ def plain(label: str) -> str:
         half = _LONGEST_LABEL // 2
         label = f"{label[:half]}…{label[1 - half :]}"
     return label.replace("$", r"\$")
+
+
+def chosen_styles(runs: pd.DataFrame, algorithms: Sequence[str] | None) -> dict[str, int]:
+    """The algorithms to show, each with the index of its colour and line style."""
+    labels = list(runs["algorithm"].unique())
+    if isinstance(algorithms, str):
+        algorithms = [algorithms]
+    chosen = labels if algorithms is None else list(algorithms)
+    if not chosen:
+        raise ValueError(f"algorithms is empty: give at least one, such as {labels[0]!r}")
+    for label in chosen:
+        check_label("algorithm", label, labels)
+    return {label: labels.index(label) for label in chosen}
 
 
 def colour(index: int) -> str:

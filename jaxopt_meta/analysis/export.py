@@ -6,11 +6,12 @@ import math
 import os
 import re
 from numbers import Integral, Real
-from pathlib import Path
 
 import pandas as pd
 
-from jaxopt_meta.experiments.csv_text import csv_text
+from jaxopt_meta.core.checks import whole_number
+from jaxopt_meta.experiments.csv_text import csv_bytes
+from jaxopt_meta.experiments.paths import as_file
 
 DIGITS = 6
 SUFFIXES = {".tex": "LaTeX", ".md": "Markdown", ".csv": "CSV"}
@@ -40,16 +41,12 @@ def write_table(
     LaTeX and Markdown show `digits` significant digits, and CSV keeps them all. The LaTeX needs
     the package booktabs, and longtable above 40 rows. An index is written if it has a name.
     """
-    path = Path(path).expanduser()
+    path = as_file("path", path, tuple(SUFFIXES))
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise TypeError(
-            f"table must be a DataFrame, such as results.summary(), not {type(table).__name__}"
+            f"table must be a DataFrame, such as results.summary(), got {type(table).__name__}"
         )
-    if path.suffix.lower() not in SUFFIXES:
-        raise ValueError(f"path must end in .tex, .md or .csv, not {path.name!r}")
-    if not isinstance(digits, Integral) or digits < 1:
-        raise ValueError(f"digits must be a whole number, 1 or more, not {digits!r}")
-    content = table_bytes(pd.DataFrame(table), path.suffix.lower(), digits)
+    content = table_bytes(pd.DataFrame(table), path.suffix.lower(), whole_number("digits", digits))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content)
 
@@ -58,7 +55,7 @@ def table_bytes(table: pd.DataFrame, suffix: str, digits: int = DIGITS) -> bytes
     if any(name is not None for name in table.index.names):
         table = table.reset_index(allow_duplicates=True)
     if suffix == ".csv":
-        return csv_text(table).encode("utf-8-sig")
+        return csv_bytes(table)
     write = _latex if suffix == ".tex" else _markdown
     lines = write(text_rows(table, digits), numeric_columns(table))
     return "".join(f"{line}\n" for line in lines).encode()

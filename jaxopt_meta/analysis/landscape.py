@@ -34,7 +34,7 @@ def landscape(
     share of the box, lighter being better, and infeasible parts are hatched.
     """
     if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem, as from problem(name, dim=2), not {problem!r}")
+        raise TypeError(f"problem must be a Problem, as from problem(name, dim=2), got {problem!r}")
     space = problem._space
     if problem.dim != 2 or not space.bounded or (space.lower == space.upper).any():
         raise ValueError(f"a landscape needs two free variables with bounds, unlike {problem!r}")
@@ -42,7 +42,7 @@ def landscape(
     check_fit(algorithm, space)
     budget = whole_number("budget", budget)
     if budget > _MOST_EVALUATIONS:
-        raise ValueError(f"budget must be at most {_MOST_EVALUATIONS:,} to be drawn, not {budget}")
+        raise ValueError(f"budget must be at most {_MOST_EVALUATIONS:,} to be drawn, got {budget}")
     sides = np.linspace(space.lower, space.upper, _GRID).T
     grid = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
     with jax.enable_x64():

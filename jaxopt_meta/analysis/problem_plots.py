@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,69 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from jaxopt_meta.analysis import drawing
-from jaxopt_meta.experiments.results import problem_title
+from jaxopt_meta.analysis.inputs import check_label, checked_runs, checked_tolerance
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import SOLVED
+from jaxopt_meta.experiments.wording import problem_title
+
+
+def convergence(
+    results: Results,
+    problem: str | None = None,
+    *,
+    dim: int | None = None,
+    algorithms: Sequence[str] | None = None,
+    tolerance: float = SOLVED,
+) -> Figure:
+    """The median and quartiles of the best error so far, against evaluations.
+
+    Errors up to `tolerance` lie on a labelled floor of the log scale; with `tolerance=0` only exact
+    zeros do. Values are shown where the optimum is unknown. A line starts once more than half of
+    the runs are feasible. `problem` and `dim` are needed only to tell problems apart.
+    """
+    runs, styles = _selection(results, problem, dim, algorithms)
+    name, dim = runs[["problem", "dim"]].iloc[0]
+    curves = results.curves
+    curves = curves[(curves["problem"] == name) & (curves["dim"] == dim)]
+    if not curves["algorithm"].isin(list(styles)).any():
+        raise ValueError(f"these results have no curves on {name!r}: boxes() shows final values")
+    return draw_convergence(runs, curves, styles, checked_tolerance(tolerance))
+
+
+def boxes(
+    results: Results,
+    problem: str | None = None,
+    *,
+    dim: int | None = None,
+    algorithms: Sequence[str] | None = None,
+    tolerance: float = SOLVED,
+) -> Figure:
+    """Box plots of the final errors on one problem, with arguments as for `convergence`.
+
+    Whiskers reach the best and the worst run. Failed runs are counted beside the label.
+    """
+    runs, styles = _selection(results, problem, dim, algorithms)
+    if not runs["algorithm"].isin(list(styles)).any():
+        raise ValueError(f"none of algorithms={algorithms!r} ran {runs['problem'].iloc[0]!r}")
+    return draw_boxes(runs, styles, checked_tolerance(tolerance))
+
+
+def _selection(
+    results: Results, problem: str | None, dim: int | None, algorithms: Sequence[str] | None
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The scored runs of the chosen problem, and the styles of the chosen algorithms."""
+    runs = checked_runs(results)
+    styles = drawing.chosen_styles(runs, algorithms)
+    for column, wanted in (("problem", problem), ("dim", dim)):
+        present = runs[column].unique().tolist()
+        if wanted is None and len(present) > 1:
+            raise ValueError(
+                f"these results have several: choose one, such as {column}={present[0]!r}"
+            )
+        if wanted is not None:
+            check_label(column, str(wanted), [str(each) for each in present])
+            runs = runs[runs[column].astype(str) == str(wanted)]
+    return runs, styles
 
 
 def draw_convergence(

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from jaxopt_meta.analysis import export, page, problem_plots, suite_plots
-from jaxopt_meta.analysis.comparison import ALPHA, TOLERANCE, Comparison, check_label, tally
+from jaxopt_meta.analysis.comparison import ALPHA, Comparison, tally
+from jaxopt_meta.analysis.inputs import check_label
 from jaxopt_meta.analysis.page import Cells
 from jaxopt_meta.analysis.success import success, with_stated_goals
 from jaxopt_meta.analysis.verdict import Findings, cautions, find, verdict
-from jaxopt_meta.experiments.results import PROBLEM, Results, counted, problem_title
+from jaxopt_meta.experiments.paths import as_file, as_folder
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import PROBLEM, SOLVED
+from jaxopt_meta.experiments.wording import counted, problem_title
 
 TABLE_NAMES = ("ranks", "signed_rank", "rank_sum", "means", "summary", "success")
 _PLOTTED_PROBLEMS = 60
@@ -31,7 +33,7 @@ def report(
     *,
     control: str | None = None,
     statistic: str = "mean",
-    tolerance: float = TOLERANCE,
+    tolerance: float = SOLVED,
     alpha: float = ALPHA,
     tables: str | os.PathLike[str] | None = None,
 ) -> str:
@@ -47,15 +49,12 @@ def report(
         alpha: The significance level.
         tables: A folder to which every table is also written, as LaTeX, Markdown and CSV.
     """
-    path = Path(path).expanduser()
-    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
-        raise ValueError(f"the report's path must be a file ending in .html, not {str(path)!r}")
+    path = as_file("the report's path", path, (".html", ".htm"))
+    folder = None if tables is None else as_folder("tables", tables)
     comparison = Comparison(results, statistic=statistic, tolerance=tolerance, alpha=alpha)
     if control is not None:
         check_label("control", control, comparison.algorithms)
-    for note in comparison.caveats():
-        warnings.warn(note, stacklevel=2)
-    folder = None if tables is None else Path(tables).expanduser()
+    comparison.warned()
     for needed in (path.parent, folder or path.parent):
         needed.mkdir(parents=True, exist_ok=True)
     content = _Report(results, comparison, find(comparison, control))

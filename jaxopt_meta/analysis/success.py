@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from jaxopt_meta.analysis.comparison import TOLERANCE, checked_runs, warn_if_stopped
-from jaxopt_meta.experiments.results import PROBLEM, RUN, Results, by_problem
+from jaxopt_meta.analysis.caveats import warn_if_stopped
+from jaxopt_meta.analysis.inputs import checked_runs
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import PROBLEM, RUN, SOLVED, by_problem
 from jaxopt_meta.experiments.targets import Thresholds, beyond_optimum, targets_by_name
 
 _GOALS = ["goal_value", "goal_error"]
@@ -68,7 +70,7 @@ def with_stated_goals(runs: pd.DataFrame) -> pd.DataFrame:
     error = of_problem(runs["target_error"], "min").where(runs["measure"] == "error")
     value = sign * of_problem(sign * runs["target"], "min")
     value = value.mask(error.notna() | of_problem(_lacks_value(runs), "any"))
-    error = error.mask(error.isna() & value.isna() & _has_optimum(runs), TOLERANCE)
+    error = error.mask(error.isna() & value.isna() & _has_optimum(runs), SOLVED)
     return runs.assign(goal_value=value, goal_error=error).dropna(subset=_GOALS, how="all")
 
 

@@ -3,17 +3,62 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxopt_meta.analysis import drawing
-from jaxopt_meta.analysis.comparison import Friedman
-from jaxopt_meta.experiments.results import CELL, PROBLEM, RUN, counted
+from jaxopt_meta.analysis.caveats import warn_if_stopped
+from jaxopt_meta.analysis.comparison import ALPHA, Comparison, Friedman
+from jaxopt_meta.analysis.inputs import checked_runs
+from jaxopt_meta.core.checks import real_number
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import CELL, PROBLEM, RUN, SOLVED
+from jaxopt_meta.experiments.wording import counted
 
 TARGET_ERRORS = np.logspace(-8, 2, 51)
+
+
+def critical_difference(
+    results: Results,
+    *,
+    statistic: str = "mean",
+    tolerance: float = SOLVED,
+    alpha: float = ALPHA,
+) -> Figure:
+    """The mean ranks of `stats.friedman`, with bars joining those that do not differ (Nemenyi)."""
+    comparison = Comparison(results, statistic=statistic, tolerance=tolerance, alpha=alpha)
+    return draw_critical_difference(comparison.warned().friedman())
+
+
+def ecdf(
+    results: Results,
+    *,
+    target_errors: Sequence[float] | None = None,
+    algorithms: Sequence[str] | None = None,
+) -> Figure:
+    """The share of target errors reached, over runs and problems, against evaluations / dimension.
+
+    `target_errors` defaults to 51, from 100 down to 1e-8, five a decade. Only problems that have a
+    known optimum, and that all the algorithms ran, are counted.
+    """
+    runs = checked_runs(results)
+    styles = drawing.chosen_styles(runs, algorithms)
+    levels = TARGET_ERRORS if target_errors is None else np.ravel(target_errors)
+    if not levels.size:
+        raise ValueError("target_errors is empty: give at least one, such as [1e-8]")
+    for level in levels.tolist():
+        real_number("each of target_errors", level, minimum=0)
+    curves = results.curves[results.curves["algorithm"].isin(list(styles))]
+    curves = shared_error_curves(runs, curves)
+    if curves.empty:
+        raise ValueError(
+            "an ECDF needs curves on a problem with a known optimum, shared by the algorithms"
+        )
+    warn_if_stopped(runs[runs["algorithm"].isin(list(styles)) & (runs["error"] > levels.min())])
+    return draw_ecdf(curves, styles, levels)
 
 
 def cliques(test: Friedman) -> list[tuple[int, int]]:

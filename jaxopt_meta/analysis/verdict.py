@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from jaxopt_meta.analysis.comparison import Comparison, Friedman, tally
-from jaxopt_meta.experiments.results import Results, counted
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.wording import counted
 
 _NAMES_IN_A_SENTENCE = 12
 
@@ -120,7 +121,7 @@ def cautions(results: Results, comparison: Comparison) -> list[str]:
     """What a reader should know before trusting the verdict."""
     runs = comparison.runs
     notes = ["The sweep was not finished: these results are partial."] if results.partial else []
-    notes += comparison.caveats()
+    notes += comparison.caveats
     if runs["failed"].any():
         notes.append(
             f"{counted(int(runs['failed'].sum()), 'run')} of "

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 import jaxopt_meta
-from jaxopt_meta.cli import audit, listing, options, report, reproduce, run
+from jaxopt_meta.cli import audit, listing, report, reproduce, run
+from jaxopt_meta.cli.interruption import INTERRUPTED
 
 app = typer.Typer(
     help="Run, compare and report metaheuristics.",
@@ -43,7 +44,7 @@ def _before_any_command(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. An error in its input is one line."""
     status = _status(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
-    if status == options.INTERRUPTED and arguments is None:
+    if status == INTERRUPTED and arguments is None:
         # An ordinary exit would wait for the compiler, which cannot be interrupted.
         os._exit(status)
     return status

@@ -8,14 +8,11 @@ import typer
 from jaxopt_meta.cli import options
 from jaxopt_meta.cli.cache import use_cache
 from jaxopt_meta.cli.frames import TableFile, check_table_file, print_frame, save_frame
-from jaxopt_meta.core.registry import list_algorithms
+from jaxopt_meta.cli.interruption import resumable
 
 
 def audit(
-    algorithms: Annotated[
-        list[str],
-        typer.Option("--algorithms", "-a", metavar="NAMES", help="Such as gwo,de; or all."),
-    ],
+    algorithms: options.Algorithms,
     problems: Annotated[
         list[str] | None,
         typer.Option(metavar="NAMES", help="Problems or suites.  [default: 7 classic functions]"),
@@ -35,11 +32,10 @@ def audit(
     use_cache(cache)
     from jaxopt_meta.analysis import audit as analysis
 
-    names = list_algorithms() if algorithms == ["all"] else algorithms
-    with options.resumable(out):
+    with resumable(out):
         losses = analysis.audit(
-            options.chosen_algorithms(names, param),
-            options.split(problems) or analysis.CLASSIC,
+            options.chosen_algorithms(algorithms, param),
+            options.split(problems) or None,
             dim=dim,
             runs=runs,
             budget=options.count("--budget", budget),

@@ -1,15 +1,16 @@
 """A command's table, on the terminal and in the file that `--table` names."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxopt_meta.cli.summary import aligned
+from jaxopt_meta.experiments.paths import as_file
 
 if TYPE_CHECKING:
     import pandas as pd
 
+GAP = "   "
 TableFile = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Write the whole table as .csv, .md or .tex."),
@@ -20,8 +21,14 @@ def check_table_file(path: Path | None) -> None:
     """Refuse a bad `--table` before the runs, not after them."""
     from jaxopt_meta.analysis.export import SUFFIXES
 
-    if path is not None and (path.suffix.lower() not in SUFFIXES or path.is_dir()):
-        raise ValueError(f"--table must be a file that ends in .csv, .md or .tex, got {path}")
+    if path is not None:
+        as_file("--table", path, tuple(SUFFIXES))
+
+
+def aligned(rows: list[Any]) -> str:
+    """Rows of text as lines with aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(GAP.join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def print_frame(frame: "pd.DataFrame", digits: int = 3) -> None:

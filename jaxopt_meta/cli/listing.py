@@ -1,22 +1,27 @@
 """The `list` command."""
 
+import inspect
+import re
 import textwrap
 from typing import Annotated
 
 import typer
 
-from jaxopt_meta.cli.summary import aligned
+from jaxopt_meta.cli.frames import aligned
 from jaxopt_meta.core import registry
 from jaxopt_meta.core.checks import unknown_name
+from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.settings import setting_fields
 from jaxopt_meta.problems import catalog
+
+_WIDTH = 96
 
 
 def list_names(
     name: Annotated[
         str | None,
         typer.Argument(
-            help="algorithms, suites or functions; or one algorithm or suite in detail."
+            help="algorithms, suites or functions; or the name of one of them, for its details."
         ),
     ] = None,
 ) -> None:
@@ -29,9 +34,13 @@ def list_names(
     else:
         # A paper's name may stand for both its algorithm and its suite.
         parts = [_parameters(name)] if name in registry.ENTRIES else []
-        parts += [_members(name)] if name in catalog.list_suites() else []
+        if name in catalog.list_suites():
+            parts.append(_described(catalog.suite(name)))
+        elif name in catalog.list_functions() or "/" in name:
+            parts.append(_described([catalog.problem(name)]))
     if not parts:
-        raise unknown_name("name", name, [*sections, *registry.ENTRIES, *catalog.list_suites()])
+        names = {*registry.ENTRIES, *catalog.list_suites(), *catalog.list_functions()}
+        raise unknown_name("name", name, [*sections, *sorted(names)])
     typer.echo("\n\n".join(parts))
 
 
@@ -49,19 +58,40 @@ def _suites() -> str:
 
 
 def _functions() -> str:
-    return textwrap.fill(", ".join(catalog.list_functions()), 96)
+    return textwrap.fill(", ".join(catalog.list_functions()), _WIDTH)
 
 
 def _parameters(name: str) -> str:
     algorithm = registry.algorithm(name)
-    values = {parameter: getattr(algorithm, parameter) for parameter in setting_fields(algorithm)}
-    rows = [(key, str(getattr(value, "__name__", value))) for key, value in values.items()]
-    return f"{name}: {registry.ENTRIES[name].summary}\n{_indented(aligned(rows))}"
+    lines, meanings = [], _meanings(type(algorithm))
+    for parameter in setting_fields(algorithm):
+        value = getattr(algorithm, parameter)
+        lines.append(f"{parameter} = {getattr(value, '__name__', value)}")
+        lines += map(_indented, textwrap.wrap(meanings.get(parameter, ""), _WIDTH))
+    listing = _indented("\n".join(lines))
+    return f"{name}: {registry.ENTRIES[name].summary}\n{listing}"
 
 
-def _members(name: str) -> str:
-    rows = [(each.name, str(each.dim), str(each.optimum)) for each in catalog.suite(name)]
-    return aligned([("problem", "dim", "optimum"), *rows])
+def _meanings(kind: type) -> dict[str, str]:
+    """What the docstrings of a class and its bases say of each attribute."""
+    meanings = {}
+    for base in reversed(kind.__mro__):
+        section = inspect.cleandoc(base.__doc__ or "").partition("Attributes:\n")[2]
+        for names, text in re.findall(r"^ {4}(\w[\w, ]*): (.*(?:\n {8}.*)*)", section, re.M):
+            meanings |= dict.fromkeys(names.split(", "), " ".join(text.split()))
+    return meanings
+
+
+def _described(problems: list[Problem]) -> str:
+    rows = [(each.name, str(each.dim), _box(each), str(each.optimum)) for each in problems]
+    return aligned([("problem", "dim", "bounds", "optimum"), *rows])
+
+
+def _box(problem: Problem) -> str:
+    sides = [set(side) for side in problem.bounds or ()]
+    if all(len(side) == 1 for side in sides):
+        return " to ".join(f"{side.pop():g}" for side in sides)
+    return "by variable"
 
 
 def _indented(text: str) -> str:

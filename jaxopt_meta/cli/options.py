@@ -1,7 +1,6 @@
 """Options that several commands share, and how their text is read."""
 
 import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +13,7 @@ from jaxopt_meta.experiments.grid import grid
 
 Algorithms = Annotated[
     list[str],
-    typer.Option("--algorithms", "-a", metavar="NAMES", help="Such as pso,de; see `list`."),
+    typer.Option("--algorithms", "-a", metavar="NAMES", help="Such as pso,de, or all; see `list`."),
 ]
 Parameters = Annotated[
     list[str] | None,
@@ -25,16 +24,7 @@ Parameters = Annotated[
         "Several values, as in pso.inertia=0.4,0.7, make a grid. May be repeated.",
     ),
 ]
-Budget = Annotated[
-    str | None,
-    typer.Option(metavar="COUNT", help="Evaluations a run, such as 1e5.  [default: 10,000 x dim]"),
-]
 Seed = Annotated[int, typer.Option(help="Fixes every run's random numbers.")]
-Dtype = Annotated[str, typer.Option(metavar="TYPE", help="float64 or float32.")]
-Device = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="cpu, gpu, or gpu:1.  [default: all that JAX prefers]"),
-]
 Out = Annotated[
     Path | None,
     typer.Option(metavar="FOLDER", help="Where to save the results. The same command resumes."),
@@ -42,7 +32,6 @@ Out = Annotated[
 Cache = Annotated[bool, typer.Option(help="Keep compiled programs in your cache folder.")]
 Progress = Annotated[bool, typer.Option(help="Show progress on standard error.")]
 
-INTERRUPTED = 130
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -58,7 +47,7 @@ def count(option: str, text: str | None) -> int | None:
 
 def chosen_algorithms(names: list[str], parameters: list[str] | None) -> list[dict[str, Algorithm]]:
     """`--algorithms` with `--param` applied: for each name, its variants by label."""
-    names = split(names)
+    names = registry.list_algorithms() if names == ["all"] else split(names)
     for name in names:
         registry.algorithm(name)
     common: dict[str, Any] = {}
@@ -76,31 +65,6 @@ def chosen_algorithms(names: list[str], parameters: list[str] | None) -> list[di
             raise ValueError(f"--param sets {key} twice: for a grid, write {key}=first,second")
         settings[parameter] = values[0] if len(values) == 1 else values
     return [grid(name, **common | own[name]) for name in names]
-
-
-@contextlib.contextmanager
-def cluster_client(address: str | None) -> Iterator[Any]:
-    """A Dask client for `--scheduler`, or None without one."""
-    if address is None:
-        yield None
-        return
-    try:
-        import distributed
-    except ImportError:
-        raise ImportError("--scheduler needs Dask: install this package's [dask] extra") from None
-    with distributed.Client(address, timeout=10) as client:
-        yield client
-
-
-@contextlib.contextmanager
-def resumable(out: Path | None) -> Iterator[None]:
-    """End the command on Ctrl-C, saying where its finished runs are."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        kept = f" The finished runs are in {out}; the same command resumes." if out else ""
-        typer.echo(f"Interrupted.{kept}", err=True)
-        raise typer.Exit(INTERRUPTED) from None
 
 
 def _value(text: str) -> Any:

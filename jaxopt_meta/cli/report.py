@@ -1,6 +1,5 @@
 """The `report` command."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -36,16 +35,13 @@ def report(
         for path in paths:
             if path.resolve() in written:
                 raise ValueError(f"--tables {tables} would overwrite {path}: name another folder")
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        verdict = analysis.report(
-            load(*paths),
-            out,
-            control=control,
-            statistic=statistic,
-            tolerance=tolerance,
-            alpha=alpha,
-            tables=tables,
-        )
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        typer.echo(f"Warning: {message}", err=True)
+    verdict = analysis.report(
+        load(*paths),
+        out,
+        control=control,
+        statistic=statistic,
+        tolerance=tolerance,
+        alpha=alpha,
+        tables=tables,
+    )
     typer.echo(f"{verdict}\nWrote {out}")

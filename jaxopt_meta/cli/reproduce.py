@@ -8,6 +8,7 @@ import typer
 from jaxopt_meta.cli import options
 from jaxopt_meta.cli.cache import use_cache
 from jaxopt_meta.cli.frames import TableFile, check_table_file, print_frame, save_frame
+from jaxopt_meta.cli.interruption import resumable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,7 @@ def reproduce(
     from jaxopt_meta.papers import reproduce as papers
     from jaxopt_meta.papers import verdicts
 
-    with options.resumable(out):
+    with resumable(out):
         figures = papers.reproduce(
             paper,
             protocols=protocols and options.split(protocols),

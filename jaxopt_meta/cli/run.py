@@ -1,13 +1,16 @@
 """The `run` command."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from jaxopt_meta.cli import options
 from jaxopt_meta.cli.cache import use_cache
+from jaxopt_meta.cli.interruption import resumable
 from jaxopt_meta.cli.summary import print_summary
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.problems import catalog
@@ -36,7 +39,12 @@ def run(
         ),
     ] = None,
     runs: Annotated[int, typer.Option(help="Runs of each algorithm on each problem.")] = 50,
-    budget: options.Budget = None,
+    budget: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COUNT", help="Evaluations a run, such as 1e5.  [default: 10,000 x dim]"
+        ),
+    ] = None,
     param: options.Parameters = None,
     seed: options.Seed = 0,
     target: Annotated[
@@ -50,8 +58,11 @@ def run(
         bool, typer.Option("--stop-at-target", help="End each run when it reaches the target.")
     ] = False,
     out: options.Out = None,
-    dtype: options.Dtype = "float64",
-    device: options.Device = None,
+    dtype: Annotated[str, typer.Option(metavar="TYPE", help="float64 or float32.")] = "float64",
+    device: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="cpu, gpu, or gpu:1.  [default: all that JAX prefers]"),
+    ] = None,
     batching: Annotated[
         str, typer.Option(metavar="SHAPE", help="chunked (for a CPU), wide (for a GPU) or auto.")
     ] = "auto",
@@ -78,7 +89,7 @@ def run(
     evaluations = options.count("--budget", budget)
     from jaxopt_meta.experiments.sweep import sweep
 
-    with options.resumable(out), options.cluster_client(scheduler) as client:
+    with resumable(out), _cluster_client(scheduler) as client:
         results = sweep(
             variants,
             chosen,
@@ -103,6 +114,20 @@ def run(
         f"Time: {time.perf_counter() - began:.1f} s."
     )
     typer.echo(f"Saved in {out}" if out else "Not saved: give --out FOLDER to keep the results.")
+
+
+@contextlib.contextmanager
+def _cluster_client(address: str | None) -> Iterator[Any]:
+    """A Dask client for `--scheduler`, or None without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise ImportError("--scheduler needs Dask: install this package's [dask] extra") from None
+    with distributed.Client(address, timeout=10) as client:
+        yield client
 
 
 def _problems(

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from jaxopt_meta.cli.frames import GAP, aligned
+
 if TYPE_CHECKING:
     from jaxopt_meta.experiments.results import Results
-
-_GAP = "   "
 
 
 def print_summary(results: "Results") -> None:
@@ -35,12 +35,6 @@ def print_summary(results: "Results") -> None:
         typer.echo("\n" + aligned(list(zip(*heads, *block, strict=True))))
 
 
-def aligned(rows: list[Any]) -> str:
-    """Rows of text as lines with aligned columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(_GAP.join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
 def _cell(row: Any, met: int | None) -> str:
     if row.failed == row.runs:
         return "all failed"
@@ -50,11 +44,11 @@ def _cell(row: Any, met: int | None) -> str:
 
 
 def _blocks(heads: list[list[str]], columns: list[list[str]]) -> list[list[list[str]]]:
-    screen = shutil.get_terminal_size((120, 24)).columns + len(_GAP)
+    screen = shutil.get_terminal_size((120, 24)).columns + len(GAP)
     blocks: list[list[list[str]]] = []
     for column in columns:
         together = [*heads, *(blocks[-1] if blocks else []), column]
-        if blocks and sum(max(map(len, each)) + len(_GAP) for each in together) <= screen:
+        if blocks and sum(max(map(len, each)) + len(GAP) for each in together) <= screen:
             blocks[-1].append(column)
         else:
             blocks.append([column])

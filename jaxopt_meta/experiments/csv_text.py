@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
-
 import pandas as pd
 
 from jaxopt_meta.core.table_cells import guarded
 
 
-def csv_text(frame: pd.DataFrame) -> str:
-    """The frame's columns as CSV, numbers at full precision.
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """The frame's columns at full precision, after the byte-order mark by which Excel knows UTF-8.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, which `load` removes.
     """
@@ -20,12 +17,8 @@ def csv_text(frame: pd.DataFrame) -> str:
         if not pd.api.types.is_numeric_dtype(dtype):
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(_guard))
     header = [guarded(str(name)) for name in frame.columns]
-    return safe.to_csv(index=False, header=header, na_rep="NaN", lineterminator="\r\n")
-
-
-def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write `csv_text`, with the byte-order mark by which Excel knows UTF-8."""
-    Path(path).write_text(csv_text(frame), encoding="utf-8-sig", newline="")
+    text = safe.to_csv(index=False, header=header, na_rep="NaN", lineterminator="\r\n")
+    return text.encode("utf-8-sig")
 
 
 def _guard(cell: object) -> object:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import os
 import unicodedata
-import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from jaxopt_meta.core.table_cells import folded
 from jaxopt_meta.core.tables import Table, read_sheets
-from jaxopt_meta.experiments.merging import Part, merge
-from jaxopt_meta.experiments.results import RUN, UNKNOWN_DIM, Results, counted
+from jaxopt_meta.experiments.merging import Part
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import RUN, UNKNOWN_DIM
+from jaxopt_meta.experiments.wording import counted
 
 _MEASURES = ("best", "error", "violation", "target", "target_error")
 _COUNTS = ("evaluations", "budget", "evaluations_to_target")
@@ -32,12 +33,7 @@ _TRUE = {"true", "1", "yes", "wahr", "vrai", "verdadero", "vero", "verdadeiro", 
 _FALSE = {"false", "0", "no", "falsch", "faux", "falso", "onwaar"}
 
 
-def read_results(path: str | os.PathLike[str]) -> Results:
-    """Read a table with the columns algorithm, problem, and best or error."""
-    return merge(read_parts(path))
-
-
-def read_parts(path: str | os.PathLike[str]) -> list[Part]:
+def read_parts(path: Path) -> list[Part]:
     """The results on each sheet of a file."""
     tables = read_sheets(
         path,
@@ -45,10 +41,10 @@ def read_parts(path: str | os.PathLike[str]) -> list[Part]:
         optional=["dim", "run", "maximize", *_MEASURES, *_COUNTS, *_SUMMARY],
         aliases=_ALIASES,
     )
-    return [Part(table.source, _results(table), foreign=True) for table in tables]
+    return [_part(table) for table in tables]
 
 
-def _results(table: Table) -> Results:
+def _part(table: Table) -> Part:
     runs = pd.DataFrame({name: table.text(name) for name in ("algorithm", "problem")})
     runs["dim"] = UNKNOWN_DIM
     for name in ("dim", "run"):
@@ -65,9 +61,7 @@ def _results(table: Table) -> Results:
     if "run" in runs:
         _refuse_repeats(table, runs)
     notes = [*_missing_values(table, runs), *_near_duplicates(table, runs), *_summary_rows(table)]
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
-    return Results(runs, manifest={"notes": notes})
+    return Part(table.source, Results(runs, manifest={"notes": notes}), foreign=True, doubts=notes)
 
 
 def _is_filled(table: Table, name: str) -> bool:
@@ -78,7 +72,7 @@ def _truth_values(table: Table, name: str) -> list[bool]:
     words = [folded(text) for text in table.text(name)]
     for index, word in enumerate(words):
         if word not in _TRUE and word not in _FALSE:
-            raise ValueError(f"{table.where(name, index)}: write TRUE or FALSE, not {word!r}")
+            raise ValueError(f"{table.where(name, index)}: write TRUE or FALSE, got {word!r}")
     return [word in _TRUE for word in words]
 
 

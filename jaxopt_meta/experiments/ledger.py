@@ -11,11 +11,12 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxopt_meta.experiments import store
-from jaxopt_meta.experiments.manifest import Json, conflicts, problems_by_key
-from jaxopt_meta.experiments.packing import RUN_COLUMNS, Tables, assemble, keys, places
-from jaxopt_meta.experiments.results import RUN, Results
+from jaxopt_meta.experiments.agreement import check_agrees, check_covers
+from jaxopt_meta.experiments.manifest import Json, problems_by_key
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import RUN
+from jaxopt_meta.experiments.tables import RUN_COLUMNS, Tables, assemble, packed_runs, places
 
-_SHOWN_CONFLICTS = 3
 _ENVIRONMENT = ("device", "batching", "versions")
 
 
@@ -36,10 +37,10 @@ class Ledger:
 
     def finish(self) -> Results:
         tables = assemble(self._stored, self._packed, self._manifest["settings"])
-        return Results(*tables, self._manifest)
+        return Results(**tables._asdict(), manifest=self._manifest)
 
     def _held(self) -> pd.DataFrame:
-        packed = keys(self._packed)
+        packed = packed_runs(self._packed)
         return packed if self._stored is None else pd.concat([self._stored.runs[RUN], packed])
 
 
@@ -97,11 +98,11 @@ class FolderLedger(Ledger):
         try:
             self._stored = store.read_tables(folder)
         except store.DamagedTable as error:
-            _check_covers(self._manifest, old, folder, error)
+            check_covers(self._manifest, old, folder, error)
             damaged.append(folder / store.RUNS)
         held = self._held()
         if len(held):
-            _check_agrees(self._manifest, old, folder, *_present(held))
+            check_agrees(self._manifest, old, folder, *_present(held))
         if (places(held, old["settings"]) < 0).any():
             raise ValueError(f"{folder} holds runs that its manifest lacks: name another folder")
         if damaged:
@@ -126,27 +127,6 @@ def open_ledger(manifest: Json, folder: Path | None) -> Iterator[Ledger]:
     else:
         with store.locked(folder):
             yield FolderLedger(manifest, folder)
-
-
-def _check_agrees(new: Json, old: Json, folder: Path, labels: set[str], problems: set[Any]) -> None:
-    found = list(conflicts(old, new, labels, problems))
-    if found:
-        more = len(found) - _SHOWN_CONFLICTS
-        shown = "; ".join(found[:_SHOWN_CONFLICTS]) + (f"; and {more} more" if more > 0 else "")
-        raise ValueError(
-            f"{folder} holds a sweep with other settings ({shown}): restore them, or name "
-            "another folder"
-        )
-
-
-def _check_covers(new: Json, old: Json, folder: Path, error: Exception) -> None:
-    """Damaged tables are given up only to a call that computes all of them again."""
-    before, now = old["settings"], new["settings"]
-    labels, problems = set(before["algorithms"]), set(problems_by_key(before))
-    covered = labels <= set(now["algorithms"]) and problems <= set(problems_by_key(now))
-    if not covered or before["runs"] > now["runs"]:
-        raise ValueError(f"{error}, with all the algorithms, problems and runs of its manifest")
-    _check_agrees(new, old, folder, labels, problems)
 
 
 def _present(held: pd.DataFrame) -> tuple[set[str], set[tuple[str, int]]]:

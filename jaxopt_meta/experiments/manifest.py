@@ -1,4 +1,4 @@
-"""The manifest: which settings gave a set of runs, and whether other settings agree with them."""
+"""The manifest: which settings gave a set of runs."""
 
 import functools
 import importlib.metadata
@@ -13,7 +13,7 @@ import numpy as np
 import jaxopt_meta
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.settings import Settings, setting_fields
-from jaxopt_meta.experiments.fingerprint import code_fingerprint, digest, probes, same_function
+from jaxopt_meta.experiments.fingerprint import code_fingerprint, digest, probes
 from jaxopt_meta.experiments.machine import Machine
 from jaxopt_meta.experiments.request import Request
 from jaxopt_meta.experiments.targets import Target
@@ -46,38 +46,6 @@ def make_manifest(request: Request, machine: Machine, *, probe: bool) -> Json:
 
 def problems_by_key(settings: Json) -> dict[tuple[str, int], Json]:
     return {(problem["name"], problem["dim"]): problem for problem in settings["problems"]}
-
-
-def conflicts(old: Json, new: Json, labels: set[str], problems: set[Any]) -> Iterator[str]:
-    """How `new` differs from `old`, which has runs of these labels and (problem, dim)."""
-    before, now = old["settings"], new["settings"]
-    yield from _differences("", old, new, ["seed"])
-    yield from _differences("", before, now, ["dtype", "stop_at_target"])
-    for label, algorithm in now["algorithms"].items():
-        if label in labels:
-            yield from _changes(label, before["algorithms"].get(label), algorithm, now["dtype"])
-    stored = problems_by_key(before)
-    for key, problem in problems_by_key(now).items():
-        if key in problems:
-            yield from _changes(key[0], stored.get(key), problem, now["dtype"])
-
-
-def _changes(owner: str, old: Json | None, new: Json, dtype: str) -> Iterator[str]:
-    if old is None:
-        yield f"the settings of {owner} are not recorded there"
-        return
-    old, new = (each | each.get("parameters", {}) for each in (old, new))
-    names = [name for name in new if name in old and name not in ("parameters", "grid", "function")]
-    differences = list(_differences(f" of {owner}", old, new, names))
-    yield from differences
-    if not differences and not same_function(old["function"], new["function"], dtype):
-        yield f"the code of {owner}, or a value that it reads, has changed"
-
-
-def _differences(owner: str, old: Json, new: Json, names: list[str]) -> Iterator[str]:
-    for name in names:
-        if old[name] != new[name]:
-            yield f"{name}{owner} is {old[name]} there and {new[name]} here"
 
 
 def _algorithm(label: str, algorithm: Settings) -> Json:
@@ -121,7 +89,7 @@ def _problem(problem: Problem, budget: int, target: Target, probe: np.dtype | No
         "optimum": problem.optimum,
         "maximize": problem.maximize,
         "stochastic": problem.stochastic,
-        "tolerance": problem._tolerance,
+        "equality_tolerance": problem._tolerance,
         "lower": _vector(space.lower) if space.bounded else None,
         "upper": _vector(space.upper) if space.bounded else None,
         "steps": _vector(space.steps),

@@ -11,15 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxopt_meta.experiments.results import (
-    CELL,
-    PROBLEM,
-    RUN,
-    UNKNOWN_DIM,
-    Results,
-    problem_title,
-    scored,
-)
+from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import CELL, PROBLEM, RUN, UNKNOWN_DIM, scored
+from jaxopt_meta.experiments.wording import problem_title
 
 ProblemKey = tuple[str, int]
 
@@ -28,11 +22,17 @@ _ROUNDING = 0.01
 
 
 class Part(NamedTuple):
-    """Results, where they came from, and whether from a file whose names may differ from ours."""
+    """The results of one folder or sheet.
+
+    Attributes:
+        foreign: Whether they are from a file, whose names may differ from ours.
+        doubts: What to warn of.
+    """
 
     source: str
     results: Results
     foreign: bool
+    doubts: list[str]
 
 
 def merge(parts: Sequence[Part]) -> Results:
@@ -43,7 +43,7 @@ def merge(parts: Sequence[Part]) -> Results:
     frames: dict[int, pd.DataFrame] = {}
     known = _KnownProblems()
     for index in sorted(range(len(parts)), key=lambda index: _vagueness(parts[index])):
-        source, results, foreign = parts[index]
+        source, results, foreign, _ = parts[index]
         runs = results.runs.astype({"algorithm": str, "problem": str}).reset_index(drop=True)
         if foreign:
             runs = known.complete(source, known.rename(source, runs, notes))
@@ -59,9 +59,9 @@ def merge(parts: Sequence[Part]) -> Results:
     }
     return Results(
         runs.reset_index(drop=True),
-        _stacked([part.results.curves for part in parts]),
-        _stacked([part.results.solutions for part in parts]),
-        manifest,
+        curves=_stacked([part.results.curves for part in parts]),
+        solutions=_stacked([part.results.solutions for part in parts]),
+        manifest=manifest,
     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 # Called with the evaluations done and the evaluations in all.
-Report = Callable[[int, int], Any]
+ProgressCallback = Callable[[int, int], Any]
 
 _BAR_SECONDS, _NOTEBOOK_SECONDS, _LOG_SECONDS = 0.2, 1.0, 10.0
 
@@ -35,7 +35,7 @@ def meter(progress: Any, total: int, device: str) -> Iterator[Callable[[float], 
         yield advance
 
 
-def _display(progress: Any, device: str) -> contextlib.AbstractContextManager[Report]:
+def _display(progress: Any, device: str) -> contextlib.AbstractContextManager[ProgressCallback]:
     if callable(progress):
         return contextlib.nullcontext(progress)
     in_notebook = "ipykernel" in sys.modules
@@ -68,7 +68,7 @@ class _Clock:
 
 
 @contextlib.contextmanager
-def _bar(device: str) -> Iterator[Report]:
+def _bar(device: str) -> Iterator[ProgressCallback]:
     from rich import console, progress
 
     clock = _Clock(_BAR_SECONDS)
@@ -91,7 +91,7 @@ def _bar(device: str) -> Iterator[Report]:
 
 
 @contextlib.contextmanager
-def _lines(device: str, in_notebook: bool) -> Iterator[Report]:
+def _lines(device: str, in_notebook: bool) -> Iterator[ProgressCallback]:
     """A notebook's one line is rewritten; a log gets a new line each time."""
     clock, width = _Clock(_NOTEBOOK_SECONDS if in_notebook else _LOG_SECONDS), 0
 

@@ -8,22 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-PROBLEM = ["problem", "dim"]
-CELL = ["algorithm", *PROBLEM]
-RUN = [*CELL, "run"]
-UNKNOWN_DIM = 0
-
-_DEFAULTS = {
-    "best": np.nan,
-    "error": np.nan,
-    "violation": 0.0,
-    "evaluations": np.nan,
-    "budget": np.nan,
-    "maximize": False,
-    "target": np.nan,
-    "target_error": np.nan,
-    "evaluations_to_target": np.nan,
-}
+from jaxopt_meta.core.checks import boolean
+from jaxopt_meta.experiments import store
+from jaxopt_meta.experiments.paths import as_folder
+from jaxopt_meta.experiments.run_table import PROBLEM, by_problem, completed, scored
+from jaxopt_meta.experiments.tables import CURVE_COLUMNS, SOLUTION_COLUMNS, Tables
+from jaxopt_meta.experiments.wording import counted
 
 
 class Results:
@@ -42,13 +32,14 @@ class Results:
     def __init__(
         self,
         runs: pd.DataFrame,
+        *,
         curves: pd.DataFrame | None = None,
         solutions: pd.DataFrame | None = None,
         manifest: dict[str, Any] | None = None,
     ) -> None:
-        self.runs = _complete(runs)
-        self.curves = _or_empty(curves, ["evaluations", "best", "error"])
-        self.solutions = _or_empty(solutions, ["x"])
+        self.runs = completed(runs)
+        self.curves = _table("curves", curves, CURVE_COLUMNS)
+        self.solutions = _table("solutions", solutions, SOLUTION_COLUMNS)
         self.manifest = dict(manifest or {})
 
     @property
@@ -85,11 +76,11 @@ class Results:
         )
         return by_problem(table.reset_index())
 
-    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a folder that `load` opens. Results already there are kept unless `overwrite`."""
-        from jaxopt_meta.experiments import store
-
-        store.save(self, path, overwrite=overwrite)
+        tables = Tables(self.runs, self.curves, self.solutions)
+        manifest = self.manifest | {"partial": self.partial}
+        store.save(as_folder("path", path), tables, manifest, boolean("overwrite", overwrite))
 
     def __repr__(self) -> str:
         if self.runs.empty:
@@ -114,76 +105,11 @@ class Results:
         return f"{kind}: {algorithms}, {problems}, {counted(len(self.runs), 'run')} in all"
 
 
-def scored(runs: pd.DataFrame) -> pd.DataFrame:
-    """Add to runs what they are compared by.
-
-    `loss` is lower for better runs and infinite for `failed` ones; `sign * loss` is the problem's
-    `measure`: the "error" if every run with a value has one, else the "value".
-    """
-    runs = runs.astype({"algorithm": str, "problem": str}).reset_index(drop=True)
-    problem = [runs[name] for name in PROBLEM]
-    has_error, has_best = runs["error"].notna(), runs["best"].notna()
-    by_value = (np.isfinite(runs["best"]) & ~has_error).groupby(problem).transform("any")
-    unmatched = by_value & np.isfinite(runs["error"]) & ~has_best
-    if unmatched.any():
-        run = runs[unmatched].iloc[0]
-        raise ValueError(
-            f"on {run['problem']!r}, {run['algorithm']!r} has only errors, other runs have only "
-            "best values, and the optimum is unknown: give the same column for all of them"
-        )
-    sign = np.where(by_value & runs["maximize"], -1.0, 1.0)
-    loss = sign * runs["best"].where(by_value, runs["error"])
-    failed = ~(loss < np.inf) | ~(runs["violation"] <= 0)
-    return runs.assign(
-        measure=np.where(by_value, "value", "error"),
-        sign=sign,
-        loss=loss.mask(failed, np.inf),
-        failed=failed,
-    )
-
-
-def by_problem(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of each problem together, in the order in which the problems first appear."""
-    order = table.groupby(PROBLEM, sort=False).ngroup().to_numpy()
-    return table.iloc[np.argsort(order, kind="stable")].reset_index(drop=True)
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: "1 run", "2,000 runs"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def problem_title(problem: str, dim: int) -> str:
-    return problem if dim == UNKNOWN_DIM else f"{problem} (D={dim})"
-
-
-def _or_empty(frame: pd.DataFrame | None, columns: list[str]) -> pd.DataFrame:
-    return pd.DataFrame(columns=[*RUN, *columns]) if frame is None else frame
-
-
-def _complete(runs: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(runs, pd.DataFrame):
-        raise TypeError(f"runs must be a pandas DataFrame, not {type(runs).__name__}")
-    given = set(runs.columns)
-    if not {"algorithm", "problem"} <= given or not {"best", "error"} & given:
-        raise ValueError(
-            "runs needs the columns algorithm, problem, and best or error; "
-            f"it has {list(runs.columns)}"
-        )
-    if "dim" not in given:
-        runs = runs.assign(dim=UNKNOWN_DIM)
-    if "run" not in given:
-        runs = runs.assign(run=runs.groupby(CELL, observed=True).cumcount())
-    if runs[RUN].isna().any(axis=None):
-        raise ValueError(f"runs has missing values in {RUN}: fill them in, or drop those rows")
-    repeated = runs.duplicated(RUN)
-    if repeated.any():
-        algorithm, problem, _, run = runs.loc[repeated, RUN].iloc[0]
-        raise ValueError(
-            f"runs holds run {run} of {algorithm!r} on {problem!r} twice: give different "
-            "algorithms different labels, and number the runs of each apart"
-        )
-    runs = runs.assign(**{name: value for name, value in _DEFAULTS.items() if name not in given})
-    runs = runs.astype({"best": float, "error": float, "violation": float, "maximize": bool})
-    standard = [*RUN, *_DEFAULTS]
-    return runs[standard + [name for name in runs.columns if name not in standard]]
+def _table(name: str, frame: pd.DataFrame | None, columns: list[str]) -> pd.DataFrame:
+    if frame is None:
+        return pd.DataFrame(columns=columns)
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"{name} must be a pandas DataFrame, got {type(frame).__name__}")
+    if not set(columns) <= set(frame.columns):
+        raise ValueError(f"{name} needs the columns {columns}; it has {list(frame.columns)}")
+    return frame

@@ -9,27 +9,25 @@ import hashlib
 import json
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import filelock
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxopt_meta.experiments.csv_text import csv_text
+from jaxopt_meta.experiments.csv_text import csv_bytes
 from jaxopt_meta.experiments.manifest import FORMAT, FORMAT_VERSION, Json
-from jaxopt_meta.experiments.packing import SCHEMA, Tables, assemble
-from jaxopt_meta.experiments.results import RUN, Results
+from jaxopt_meta.experiments.run_table import RUN
+from jaxopt_meta.experiments.tables import CURVE_COLUMNS, SCHEMA, SOLUTION_COLUMNS, Tables, assemble
 
 MANIFEST, RUNS, CSV, CHUNKS = "manifest.json", "runs.parquet", "runs.csv", "chunks"
 _CURVES, _SOLUTIONS = "curves.parquet", "solutions.parquet"
 _COLUMNS = {
     RUNS: [*RUN, "best", "error", "violation", "evaluations"],
-    _CURVES: [*RUN, "evaluations"],
-    _SOLUTIONS: [*RUN, "x"],
+    _CURVES: CURVE_COLUMNS,
+    _SOLUTIONS: SOLUTION_COLUMNS,
 }
 _CHUNK_NAME = re.compile(r"[0-9a-f]{32}\.parquet")
 
@@ -38,44 +36,30 @@ class DamagedTable(ValueError):
     """One of a folder's three tables cannot be read."""
 
 
-def save(results: Results, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+def save(folder: Path, tables: Tables, manifest: Json, overwrite: bool) -> None:
     """Write results as a finished sweep does. Other files in the folder are left alone."""
-    folder = as_folder("path", path)
-    manifest = results.manifest | {"format": FORMAT, "format_version": FORMAT_VERSION}
+    manifest = manifest | {"format": FORMAT, "format_version": FORMAT_VERSION}
     with locked(folder):
         if not overwrite and (taken := taken_names(folder)):
             raise FileExistsError(
                 f"{folder} already holds {taken[0]}: name another folder, or pass overwrite=True"
             )
-        tables = Tables(results.runs, results.curves, results.solutions)
-        write_tables(folder, tables, manifest | {"partial": results.partial}, replacing=True)
+        write_tables(folder, tables, manifest, replacing=True)
 
 
-def load_folder(path: str | os.PathLike[str]) -> Results:
-    """Open a folder, finished or not. Nothing in it is changed."""
-    folder = as_folder("path", path)
+def read_folder(folder: Path) -> tuple[Tables, Json, list[Path]]:
+    """A folder's tables, manifest and damaged chunks, finished or not. Nothing in it is changed."""
     before = read_manifest(folder)
     # In this order, a sweep that is running cannot move a run out of sight.
     chunks, damaged = read_chunks(folder)
     tables, manifest = read_tables(folder), read_manifest(folder)
     if before["partial"] and not manifest["partial"]:
         manifest = before
-    if damaged:
-        warnings.warn(f"{damaged[0]} is damaged: run the sweep again to replace it", stacklevel=3)
     if tables is None and not (manifest["partial"] and "settings" in manifest):
         raise DamagedTable(f"{folder / RUNS} is missing: run the sweep again")
     if tables is None or (chunks and manifest["partial"]):
         tables = assemble(tables, chunks, manifest["settings"])
-    return Results(*tables, manifest)
-
-
-def as_folder(name: str, path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise TypeError(f"{name} must be the path of a folder, got {path!r:.200}")
-    folder = Path(path).expanduser()
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"{name} must be a folder, but {folder} is a file")
-    return folder
+    return tables, manifest, damaged
 
 
 def taken_names(folder: Path) -> list[str]:
@@ -136,7 +120,7 @@ def write_tables(folder: Path, tables: Tables, manifest: Json, *, replacing: boo
         _SOLUTIONS: _parquet(tables.solutions),
         _CURVES: _parquet(tables.curves),
         RUNS: _parquet(tables.runs),
-        CSV: csv_text(tables.runs).encode("utf-8-sig"),
+        CSV: csv_bytes(tables.runs),
         MANIFEST: _json(manifest),
     }
     with _staged(folder, files):
@@ -197,11 +181,13 @@ def _read_table(path: Path) -> pd.DataFrame:
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             frame = file.read().to_pandas()
-        return frame[list(dict.fromkeys([*frame.columns, *_COLUMNS[path.name]]))]
     except PermissionError:
         raise
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
         raise DamagedTable(f"{path} is damaged or missing: run the sweep again") from error
+    if lacking := [name for name in _COLUMNS[path.name] if name not in frame]:
+        raise DamagedTable(f"{path} lacks the column {lacking[0]}: run the sweep again")
+    return frame
 
 
 def _parquet(table: pd.DataFrame | pa.Table) -> bytes:

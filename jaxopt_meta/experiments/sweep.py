@@ -10,12 +10,12 @@ from jaxopt_meta.experiments.ledger import open_ledger
 from jaxopt_meta.experiments.machine import Machine, local_devices, make_machine, warn_if_slow
 from jaxopt_meta.experiments.manifest import make_manifest
 from jaxopt_meta.experiments.packing import Packer
+from jaxopt_meta.experiments.paths import as_folder
 from jaxopt_meta.experiments.plan import Plan, check_size, make_plan
-from jaxopt_meta.experiments.progress import Report, check_progress, meter
+from jaxopt_meta.experiments.progress import ProgressCallback, check_progress, meter
 from jaxopt_meta.experiments.request import make_request
 from jaxopt_meta.experiments.results import Results
 from jaxopt_meta.experiments.runner import Block, Event, Runner
-from jaxopt_meta.experiments.store import as_folder
 from jaxopt_meta.experiments.targets import Thresholds
 from jaxopt_meta.experiments.threads import run_locally
 
@@ -37,7 +37,7 @@ def sweep(
     device: Any = None,
     max_memory: int | str | None = None,
     client: Any = None,
-    progress: bool | Report | None = None,
+    progress: bool | ProgressCallback | None = None,
 ) -> Results:
     """Run every algorithm on every problem, `runs` times.
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import scored
 from jaxopt_meta.papers.protocols import Protocol
 
 _OF_VALUES = ("best", "worst", "mean", "median", "sd")
@@ -38,24 +39,24 @@ def _exact(text: str) -> float:
 def our_figures(results: Results, protocol: Protocol, population: int) -> pd.DataFrame:
     """One algorithm's figures in the paper's terms: a row a problem, a column a statistic.
 
-    A run without a feasible point counts as infinitely bad, and is counted in `failed`.
+    A run without a feasible point counts as infinitely bad, which leaves no sd.
     """
-    runs = results.runs
+    runs = scored(results.runs)
     measured = runs["error" if protocol.prints_errors else "best"]
-    failed = measured.isna() | (runs["violation"] > 0)
-    problems = runs["problem"].astype(str)
+    failed, problems = runs["failed"], runs["problem"]
+    summary = results.summary().set_index("problem")
     values = measured.mask(failed, np.inf).groupby(problems, sort=False)
     iterations = np.ceil(runs["evaluations_to_target"] / population) - 1
     successes = iterations.groupby(problems, sort=False)
     return pd.DataFrame(
         {
             "runs": values.size(),
-            "failed": failed.groupby(problems, sort=False).sum(),
+            "failed": summary["failed"],
             "best": values.min(),
             "worst": values.max(),
             "mean": values.mean(),
             "median": values.median(),
-            "sd": results.summary().set_index("problem")["sd"],
+            "sd": summary["sd"].where(summary["failed"] == 0),
             "success_percent": 100 * successes.count() / successes.size(),
             "mean_iterations": successes.mean(),
             "least_iterations": successes.min(),

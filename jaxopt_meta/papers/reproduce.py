@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from jaxopt_meta.core import registry
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.checks import unknown_name, whole_number
+from jaxopt_meta.core.checks import boolean, unknown_name, whole_number
 from jaxopt_meta.core.problem import Problem
+from jaxopt_meta.experiments.paths import as_folder
+from jaxopt_meta.experiments.progress import ProgressCallback
 from jaxopt_meta.experiments.sweep import sweep
 from jaxopt_meta.papers import verdicts
 from jaxopt_meta.papers.figures import our_figures, printed_figures
@@ -31,7 +32,7 @@ def reproduce(
     runs: int | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
-    progress: Any = None,
+    progress: bool | ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Run a paper's protocols with its rivals and parameters, and judge its printed figures.
 
@@ -66,10 +67,11 @@ def reproduce(
     """
     if not isinstance(paper, str) or paper not in PAPERS:
         raise unknown_name("paper", paper, PAPERS)
-    if quick and runs is not None:
+    if boolean("quick", quick) and runs is not None:
         raise ValueError(f"quick means runs={QUICK_RUNS}: give quick or runs={runs!r}, not both")
     if quick or runs is not None:
         runs = QUICK_RUNS if quick else whole_number("runs", runs)
+    folder = None if out is None else as_folder("out", out)
     figures = _chosen_figures(paper, protocols, algorithms, problems)
     stand_ins = {}
     if isinstance(algorithms, Mapping):
@@ -91,7 +93,7 @@ def reproduce(
             budget=protocol.own_budgets.get(label, protocol.budget),
             seed=seed,
             target_error=errors and {each.name: errors[member] for member, each in suite.items()},
-            out=None if out is None else Path(out, paper, name, label),
+            out=None if folder is None else folder / paper / name / label,
             progress=progress,
         )
         population = algorithm.population_size(results.runs["dim"].max())
@@ -122,7 +124,9 @@ def _chosen_figures(paper: str, protocols: Any, algorithms: Any, problems: Any) 
 def _names(kind: str, given: Any, known: Iterable[str]) -> list[str]:
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     known = list(known)
-    if not names or not all(isinstance(name, str) for name in names):
+    if not names:
+        raise ValueError(f"{kind}s is empty: give at least one, such as {known[0]!r}")
+    if not all(isinstance(name, str) for name in names):
         raise TypeError(f"{kind}s must be one or more of {', '.join(known)}; got {given!r:.200}")
     for name in names:
         if name not in known:

@@ -6,8 +6,10 @@ from decimal import Decimal
 
 import pandas as pd
 
+from jaxopt_meta.experiments.run_table import SOLVED
+
 FACTOR = 3
-_SOLVED, _SOLVED_SHARE = 1e-8, 1e-4
+_SOLVED_SHARE = 1e-4
 RULE = (
     f"A figure is reproduced if our error and the printed one lie within a factor of {FACTOR}, "
     "allowing for the rounding of the printed digits, or if both solve the problem: an error "
@@ -35,7 +37,7 @@ def rounding(printed: float, digits: int, *, truncated: bool = False) -> float:
 
 def judge(printed: float, ours: float, optimum: float, slack: float) -> tuple[str, str]:
     """The verdict by `RULE` and its reason. `slack` is the printed figure's `rounding`."""
-    solved = max(_SOLVED, _SOLVED_SHARE * abs(optimum))
+    solved = max(SOLVED, _SOLVED_SHARE * abs(optimum))
     least, most = printed - slack - optimum, printed + slack - optimum
     if most < -solved:
         return FLAGGED, f"impossible: below the optimum {optimum:.7g}"

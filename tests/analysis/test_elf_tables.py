@@ -5,7 +5,7 @@ from importlib import resources
 import pandas as pd
 import pytest
 
-from jaxopt_meta.analysis import stats
+from jaxopt_meta import stats
 from jaxopt_meta.experiments.results import Results
 
 TABLES = resources.files("jaxopt_meta") / "papers" / "tables"

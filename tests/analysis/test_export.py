@@ -6,7 +6,7 @@ import pytest
 from made_up_results import AWKWARD_LABELS
 from markdown_it import MarkdownIt
 
-from jaxopt_meta.analysis.stats import write_table
+from jaxopt_meta.stats import write_table
 
 TABLE = pd.DataFrame({"=name": AWKWARD_LABELS, "mean_1": [-1 / 3, 1e-300, np.nan, np.inf, 2]})
 

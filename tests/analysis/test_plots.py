@@ -1,4 +1,5 @@
 import io
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -7,7 +8,8 @@ import pandas as pd
 import pytest
 from made_up_results import AWKWARD_LABELS, from_samples, with_curves
 
-from jaxopt_meta.analysis import plots, stats, suite_plots
+from jaxopt_meta import plots
+from jaxopt_meta.analysis import suite_plots
 from jaxopt_meta.experiments.results import Results
 
 
@@ -43,7 +45,7 @@ def test_a_maximised_curve_starts_once_most_runs_are_feasible():
     best = [-np.inf, -np.inf, 1, -np.inf, 2, 3, 4, 5, 6]
     curves = pd.DataFrame({"evaluations": np.repeat([1, 2, 3], 3), "run": [0, 1, 2] * 3})
     curves = curves.assign(algorithm="a", problem="p", dim=2, best=best, error=np.nan)
-    figure = plots.convergence(Results(curves[-3:].assign(maximize=True), curves))
+    figure = plots.convergence(Results(curves[-3:].assign(maximize=True), curves=curves))
     np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), [np.nan, 2, 5])
 
 
@@ -71,9 +73,9 @@ def test_boxes_survive_extreme_errors(errors):
 
 
 def test_bars_join_only_ranks_within_the_critical_difference():
-    ranks = pd.Series([1.0, 1.5, 2.2, 2.4, 4.0])
-    assert suite_plots.cliques(stats.Friedman(ranks, 9, 0.01, 9, 0.05, 1, 1)) == [(0, 1), (1, 3)]
-    assert suite_plots.cliques(stats.Friedman(ranks, 9, 0.2, 9, 0.05, 1, 1)) == [(0, 4)]
+    test = {"mean_ranks": pd.Series([1.0, 1.5, 2.2, 2.4, 4.0]), "alpha": 0.05, "nemenyi": 1}
+    assert suite_plots.cliques(SimpleNamespace(**test, p=0.01)) == [(0, 1), (1, 3)]
+    assert suite_plots.cliques(SimpleNamespace(**test, p=0.2)) == [(0, 4)]
 
 
 def test_a_figure_shows_itself_in_a_notebook():

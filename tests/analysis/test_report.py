@@ -3,14 +3,12 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
-import typer
 from made_up_results import AWKWARD_LABELS, from_samples, with_curves
-from typer.testing import CliRunner
 
 from jaxopt_meta.analysis.comparison import Comparison
 from jaxopt_meta.analysis.report import TABLE_NAMES, report
 from jaxopt_meta.analysis.verdict import find, verdict
-from jaxopt_meta.cli.report import report as command
+from jaxopt_meta.cli import main
 from jaxopt_meta.experiments.results import Results
 
 
@@ -86,17 +84,16 @@ def test_thin_results_still_get_a_page(tmp_path, algorithm, problem, best, expec
     assert "table" in Page(tmp_path / "r.html").tags
 
 
-def test_the_command_reports_on_files_and_never_overwrites_them(tmp_path):
+@pytest.mark.filterwarnings("default:Unequal budgets")
+def test_the_command_reports_on_files_and_never_overwrites_them(tmp_path, capsys):
     source = tmp_path / "summary.csv"
     content = "algorithm,problem,error,budget\na,F1,1,10\nb,F1,2,20\n"
     source.write_text(content)
-    app = typer.Typer()
-    app.command()(command)
     out = ["--out", str(tmp_path / "r.html")]
-    done = CliRunner().invoke(app, [str(source), *out])
-    assert done.exit_code == 0
-    assert "a ranks first" in done.output
-    assert "Warning: Unequal budgets" in done.output
+    assert main(["report", str(source), *out]) == 0
+    printed = capsys.readouterr()
+    assert "a ranks first" in printed.out
+    assert printed.err.count("Warning: Unequal budgets") == 1
     for options in (["--out", str(source)], [*out, "--tables", str(tmp_path)]):
-        assert isinstance(CliRunner().invoke(app, [str(source), *options]).exception, ValueError)
+        assert main(["report", str(source), *options]) == 1
     assert source.read_text() == content

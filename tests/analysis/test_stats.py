@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from made_up_results import from_samples, with_curves
 
-from jaxopt_meta.analysis import significance, stats
+from jaxopt_meta import stats
+from jaxopt_meta.analysis import significance
 from jaxopt_meta.experiments.results import Results
 
 NAN = np.nan

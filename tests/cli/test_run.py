@@ -89,7 +89,9 @@ def test_list_names_everything(capsys):
     words = set(capsys.readouterr().out.replace(",", " ").split())
     assert {*jm.list_algorithms(), *jm.list_suites(), "rastrigin"} <= words
     assert main(["list", "pso"]) == 0
-    assert "inertia" in capsys.readouterr().out
+    assert "inertia = 0.7298\n    The share of its velocity" in capsys.readouterr().out
+    assert main(["list", "rastrigin"]) == 0
+    assert "-5.12 to 5.12" in capsys.readouterr().out
     assert main(["list", "nothing of the kind"]) == 1
 
 

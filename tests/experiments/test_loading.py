@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from made_up_results import AWKWARD_LABELS, from_samples, with_curves
 
-from jaxopt_meta.experiments.csv_text import write_csv
+from jaxopt_meta.experiments.csv_text import csv_bytes
 from jaxopt_meta.experiments.loading import load
 from jaxopt_meta.experiments.results import Results
 
@@ -29,7 +29,7 @@ def test_our_own_csv_loads_back_intact(tmp_path):
     labels = [*AWKWARD_LABELS, "-x", "'q", " padded ", "NA", "007", 'a,"b";\r\nc', "粒子群"]
     runs = with_curves(labels).runs.assign(maximize=True, population=30)
     runs.loc[0, "violation"] = np.nan
-    write_csv(runs, tmp_path / "runs.csv")
+    (tmp_path / "runs.csv").write_bytes(csv_bytes(runs))
     loaded = load(tmp_path / "runs.csv").runs
     expected = runs.drop(columns="population")
     pd.testing.assert_frame_equal(loaded, expected, check_dtype=False, check_exact=True)

@@ -49,3 +49,12 @@ def test_malformed_runs_are_refused():
         Results(pd.DataFrame({"algorithm": ["a"], "problem": ["p"]}))
     with pytest.raises(ValueError, match="run 0 of 'a' on 'F1' twice"):
         from_samples({"a": [[1, 2]]}, run=0)
+
+
+@pytest.mark.parametrize(
+    ("maximize", "message"),
+    [([False, np.nan], "got nan"), ("False", "got 'False'"), ([False, True], "others minimise")],
+)
+def test_an_unclear_direction_is_refused(maximize, message):
+    with pytest.raises(ValueError, match=message):
+        from_samples({"a": [1], "b": [2]}, "best", maximize=maximize)

@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import optax
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from small_sweeps import assert_same_tables, small_sweep
 
 import jaxopt_meta as jm
+from jaxopt_meta.experiments import store
 from jaxopt_meta.experiments.fingerprint import code_fingerprint, probes, same_function
 
 VERSION_1 = Path(__file__).parent / "format_1"
@@ -25,6 +27,27 @@ def test_a_folder_of_version_1_loads():
     expected = np.where(results.runs["problem"] == "sphere", *values.values())
     np.testing.assert_allclose(results.runs["best"], expected)
     assert results.curves.query("evaluations == 40")["best"].tolist() == list(results.runs["best"])
+
+
+def test_columns_and_keys_that_version_1_may_gain_are_passed_over(tmp_path):
+    folder = shutil.copytree(VERSION_1, tmp_path / "later")
+    (path,) = (folder / "chunks").iterdir()
+    chunk = pq.read_table(path)
+    path.unlink()
+    store.write_chunk(folder, chunk.add_column(0, "seconds", chunk["best"]))
+    store.write_manifest(folder, store.read_manifest(folder) | {"limit": np.inf})
+    json.loads((folder / "manifest.json").read_text(), parse_constant=pytest.fail)
+    assert_same_tables(jm.load(folder), jm.load(VERSION_1))
+
+
+def test_todays_results_have_the_columns_and_keys_of_version_1():
+    def layout(results):
+        tables = results.runs.drop(columns="inertia", errors="ignore"), results.curves
+        settings = results.manifest["settings"]
+        parts = settings, settings["problems"][0], next(iter(settings["algorithms"].values()))
+        return [table.dtypes.to_dict() for table in tables] + [set(part) for part in parts]
+
+    assert layout(small_sweep()) == layout(jm.load(VERSION_1))
 
 
 def test_a_later_version_is_refused(tmp_path):

@@ -73,6 +73,7 @@ def test_an_infeasible_run_is_never_a_good_one():
     results = jm.Results(pd.DataFrame({"algorithm": "a", "problem": "p"} | runs))
     ours = our_figures(results, PAPERS["cpe"]["welded_beam"], population=50).loc["p"]
     assert ours[["failed", "best", "median", "mean", "worst"]].tolist() == [1, 3, 4, np.inf, np.inf]
+    assert np.isnan(ours["sd"])
     assert ours[["least_iterations", "mean_iterations"]].tolist() == [0, 1.5]
 
 
@@ -84,7 +85,7 @@ def test_an_infeasible_run_is_never_a_good_one():
         ({"protocols": "cec2017", "algorithms": "de"}, ValueError, "'de': choose from cpe, gsa"),
         ({"problems": "F51"}, ValueError, "problem 'F51'"),
         ({"problems": [1]}, TypeError, "problems must be"),
-        ({"algorithms": []}, TypeError, "algorithms must be"),
+        ({"algorithms": []}, ValueError, "algorithms is empty"),
         ({"runs": 0}, ValueError, "runs must be at least 1"),
         ({"runs": 3, "quick": True}, ValueError, "not both"),
     ],

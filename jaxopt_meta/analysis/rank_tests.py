@@ -1,36 +1,11 @@
-"""Statistics on Results: success measures and rank tests.
-
-The tests share their rules. An error below `tolerance` counts as 0; where the optimum is unknown,
-so does a gap below `tolerance` to the best value of any run. Values that agree to 12 digits tie.
-A failed or infeasible run is worse than any other. On a problem, algorithms are ordered by their
-share of such runs and then by the `statistic` ("mean" or "median") of the rest. Unequal budgets
-and missing problems give a warning.
-"""
-
-from __future__ import annotations
+"""The public rank tests, on Results."""
 
 import pandas as pd
 
-from jaxopt_meta.analysis.comparison import (
-    ALPHA,
-    TOLERANCE,
-    Comparison,
-    Friedman,
-    tally,
-)
-from jaxopt_meta.analysis.export import write_table
-from jaxopt_meta.analysis.success import success
+from jaxopt_meta.analysis.comparison import ALPHA, Comparison, Friedman, tally
+from jaxopt_meta.core.checks import boolean
 from jaxopt_meta.experiments.results import Results
-
-__all__ = [
-    "Friedman",
-    "friedman",
-    "rank_sum",
-    "signed_rank",
-    "success",
-    "win_tie_loss",
-    "write_table",
-]
+from jaxopt_meta.experiments.run_table import SOLVED
 
 
 def signed_rank(
@@ -40,7 +15,7 @@ def signed_rank(
     statistic: str = "mean",
     log: bool = False,
     approximate: bool = False,
-    tolerance: float = TOLERANCE,
+    tolerance: float = SOLVED,
     alpha: float = ALPHA,
 ) -> pd.DataFrame:
     """Wilcoxon's signed-rank test across problems: a row for each pair of algorithms.
@@ -55,6 +30,7 @@ def signed_rank(
         approximate: Use the normal approximation even for few problems, as many papers do.
     """
     comparison = Comparison(results, statistic=statistic, tolerance=tolerance, alpha=alpha)
+    log, approximate = boolean("log", log), boolean("approximate", approximate)
     return comparison.warned().signed_rank(control, log=log, approximate=approximate)
 
 
@@ -62,7 +38,7 @@ def rank_sum(
     results: Results,
     *,
     control: str | None = None,
-    tolerance: float = TOLERANCE,
+    tolerance: float = SOLVED,
     alpha: float = ALPHA,
 ) -> pd.DataFrame:
     """Wilcoxon's rank-sum test on the runs: a row for each problem and pair of algorithms.
@@ -77,7 +53,7 @@ def win_tie_loss(
     results: Results,
     *,
     control: str | None = None,
-    tolerance: float = TOLERANCE,
+    tolerance: float = SOLVED,
     alpha: float = ALPHA,
 ) -> pd.DataFrame:
     """On how many problems `algorithm` wins, ties and loses against `versus`, by `rank_sum`."""
@@ -88,7 +64,7 @@ def friedman(
     results: Results,
     *,
     statistic: str = "mean",
-    tolerance: float = TOLERANCE,
+    tolerance: float = SOLVED,
     alpha: float = ALPHA,
 ) -> Friedman:
     """Friedman's test, mean ranks and critical differences, on the problems that all ran."""

@@ -1,0 +1,12 @@
+"""Phrases that messages, tables and plots share."""
+
+from jaxopt_meta.experiments.run_table import UNKNOWN_DIM
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 run", "2,000 runs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def problem_title(problem: str, dim: int) -> str:
+    return problem if dim == UNKNOWN_DIM else f"{problem} (D={dim})"
