@@ -1,4 +1,8 @@
-"""Metaheuristics in JAX: whole benchmark protocols as one batched call."""
+"""Metaheuristics in JAX: whole benchmark protocols as one batched call.
+
+`minimize` solves one problem, and `sweep` runs algorithms x problems x runs. `list_algorithms` and
+`list_suites` give the names that they take. `report` turns a sweep's results into one page.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -13,8 +17,7 @@ from jaxopt_meta.core.state import Search, State
 from jaxopt_meta.problems.catalog import list_suites, problem, suite
 
 if TYPE_CHECKING:
-    from jaxopt_meta import testing
-    from jaxopt_meta.analysis import plots, stats
+    from jaxopt_meta import plots, stats, testing
     from jaxopt_meta.analysis.audit import audit
     from jaxopt_meta.analysis.report import report
     from jaxopt_meta.experiments.grid import grid
@@ -52,7 +55,7 @@ __all__ = [
 ]
 
 # These need pandas, SciPy, matplotlib or chex, so they load on first use.
-_LAZY_MODULES = {"plots": "analysis.plots", "stats": "analysis.stats", "testing": "testing"}
+_LAZY_MODULES = ("plots", "stats", "testing")
 _LAZY_NAMES = {
     "Results": "experiments.results",
     "audit": "analysis.audit",
@@ -66,7 +69,7 @@ _LAZY_NAMES = {
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY_MODULES:
-        return importlib.import_module(f"{__name__}.{_LAZY_MODULES[name]}")
+        return importlib.import_module(f"{__name__}.{name}")
     if name in _LAZY_NAMES:
         return getattr(importlib.import_module(f"{__name__}.{_LAZY_NAMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

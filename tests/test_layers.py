@@ -7,7 +7,7 @@ import jaxopt_meta
 
 PACKAGE = Path(jaxopt_meta.__file__).parent
 LEVELS = {"core": 0, "algorithms": 1, "problems": 1, "testing": 1, "experiments": 2}
-LEVELS |= {"analysis": 3, "papers": 4, "cli": 5, "__main__": 6}
+LEVELS |= {"analysis": 3, "plots": 4, "stats": 4, "papers": 4, "cli": 5, "__main__": 6}
 
 
 def imported_parts(path):
