@@ -20,7 +20,7 @@ ALGORITHMS = {
         kept_at_bound=1.0,
         cognitive=0.3,
         social=0.7,
-        inertia=lambda spent: 0.9 - 0.5 * spent,
+        inertia=lambda progress: 0.9 - 0.5 * progress,
     ),
     "de": jm.algorithm("de", population=10, weight=1.0, crossover_rate=0.5),
 }
@@ -45,7 +45,7 @@ def mlp():
     # The paper gives no box for the weights, so the default is shown between two others.
     networks = {
         f"bound={bound}": jm.problems.MLP(
-            train, labels=train_labels, bound=bound, name=f"bound={bound}"
+            train, labels=train_labels, bounds=(-bound, bound), name=f"bound={bound}"
         )
         for bound in (1, 2, 5)
     }

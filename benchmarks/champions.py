@@ -93,7 +93,7 @@ def against_cma(options: argparse.Namespace) -> None:
     for name, (fn, x0) in cases.items():
         problem = jm.Problem(fn, x0=x0, scale=0.5, name=name, optimum=0)
         results = jm.sweep(
-            ["cmaes"], [problem], runs=options.runs, budget=500 * dim**2, target=SOLVED
+            ["cmaes"], [problem], runs=options.runs, budget=500 * dim**2, target_error=SOLVED
         )
         ours, theirs = results.runs.evaluations_to_target.fillna(np.inf), []
         for run in range(options.runs):

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 import jaxopt_meta as jm
-from jaxopt_meta.core.compiler import compile_tuned, compiler_options
+from jaxopt_meta.core.compiler import compiler_options, vector_options
 from jaxopt_meta.core.general_form import in_general_form
 
 
@@ -47,7 +47,8 @@ def objective_alone(suite, runs, budget):
     objectives = in_general_form([problem._objective(np.float64) for problem in suite])
     with jax.enable_x64():
         jitted = jax.jit(loop, compiler_options=compiler_options(platform, one_thread=True))
-        program = compile_tuned(jitted.lower(objectives[0], np.zeros(shape)), platform)
+        lowered = jitted.lower(objectives[0], np.zeros(shape))
+        program = lowered.compile(vector_options(lowered.as_text(), platform))
 
     def run(seed):
         columns = np.random.default_rng(seed).uniform(-100, 100, shape)

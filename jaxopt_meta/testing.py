@@ -86,6 +86,10 @@ def check_algorithm(algorithm: Algorithm | str, *, dim: int = 4, dtype: Any = No
         _require(len(traces) == 1, "new hyperparameters, keys or budgets must not retrace")
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 class _Watched(Algorithm):
     """Notes NaN proposals and promotions, which the core would otherwise repair unseen."""
 

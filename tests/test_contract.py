@@ -72,7 +72,7 @@ def test_mistakes_are_named_before_compiling(name):
     with pytest.raises(ValueError, match="budget must be at least 1, got 0"):
         jm.minimize(BOWL, algorithm=name, budget=0)
     with pytest.raises(ValueError, match="lower <= upper"):
-        jm.algorithm(name).init(jax.random.key(0), (1.0, 0.0))
+        jm.algorithm(name).init(jax.random.key(0), (1.0, 0.0), dim=1)
 
 
 @every_algorithm

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxopt_meta.algorithms.limits import require_population
 from jaxopt_meta.algorithms.operators import Population, uniform_points
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.branching import when
+from jaxopt_meta.core.indexing import coordinates_from
 from jaxopt_meta.core.ranking import ranks
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
@@ -34,11 +35,7 @@ class BBO(Algorithm):
     elites: int = setting(2, minimum=0)
 
     def __post_init__(self) -> None:
-        if self.population <= self.elites:
-            raise ValueError(
-                f"BBO's population must be at least {self.elites + 1} for elites={self.elites}, "
-                f"got {self.population}"
-            )
+        require_population(self, self.elites + 1, "elites")
 
     def start(self, points: Array, values: Array, search: Search) -> Archipelago:
         return Archipelago(Population(points, values).sorted(), jnp.ones(len(values), search.dtype))
@@ -52,7 +49,7 @@ class BBO(Algorithm):
         spin = random.uniform(points.shape) * (size * (size - 1))
         species = (0.5 + jnp.sqrt(0.25 + spin)).astype(jnp.int32)
         source = jnp.where(immigrates, jnp.maximum(size - 1 - species, 0), place.astype(jnp.int32))
-        points = _migrated(points, source, search)
+        points = coordinates_from(points, source)
 
         probability = _next_probability(memory.probability)
         rate = self.mutation_rate * (1 - probability[:, None])
@@ -70,18 +67,6 @@ class BBO(Algorithm):
             jnp.concatenate([old.values[:elites], values]),
         )
         return memory._replace(habitats=everyone.sorted(self.population))
-
-
-def _migrated(points: Array, source: Array, search: Search) -> Array:
-    """Each variable from the habitat that `source` names."""
-
-    def gather(points: Array) -> Array:
-        return jnp.take_along_axis(
-            points, source, axis=0, mode="promise_in_bounds", wrap_negative_indices=False
-        )
-
-    # A branch that is always taken: fused with a gather, random numbers are drawn one at a time.
-    return when(search.step >= 0, gather, points)
 
 
 def _next_probability(probability: Array) -> Array:

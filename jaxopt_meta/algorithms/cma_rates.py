@@ -56,7 +56,6 @@ class Rates(NamedTuple):
         )
 
     def weights(self, ranks: Array) -> Array:
-        """The weight of each rank, from 0; none beyond the population."""
+        """The weight of each rank, from 0."""
         raw = fastmath.log((self.size + 1) / (2 * (ranks + 1)).astype(self.size.dtype))
-        weights = raw * jnp.where(raw > 0, self.positive, self.negative)
-        return jnp.where(ranks < self.size, weights, 0)
+        return raw * jnp.where(raw > 0, self.positive, self.negative)

@@ -17,13 +17,15 @@ import numpy as np
 from jax import Array, lax
 
 from jaxopt_meta.algorithms.cma_rates import Rates, weight_sums
+from jaxopt_meta.algorithms.cma_samples import Samples
 from jaxopt_meta.algorithms.folding import folded, mirrored, unfolded
 from jaxopt_meta.algorithms.operators import uniform_points
 from jaxopt_meta.algorithms.stagnation import Stagnation
-from jaxopt_meta.algorithms.streaming import leading_ranks, most_of_any_run, window, with_window
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.branching import when
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.branching import computed_once, when
+from jaxopt_meta.core.indexing import row, rows
+from jaxopt_meta.core.lanes.sharing import most_of_any_run
+from jaxopt_meta.core.lapack import run_by_run
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -37,8 +39,8 @@ _MOST_NUMBERS = 2**18
 class Gaussian(NamedTuple):
     """Points are `mean + scale * (A z)`: `scale` is the step size, for each variable.
 
-    `factor` is A and `shape` is M. Both paths are in A's coordinates. `warmth` is the variance that
-    `step_path` would have by now without selection.
+    `factor` is A' and `shape` is M. Both paths are in A's coordinates. `warmth` is the variance
+    that `step_path` would have by now without selection.
     """
 
     mean: Array
@@ -59,11 +61,8 @@ class Run(NamedTuple):
 
 
 class Strategy(NamedTuple):
-    """`normals` is a ring of the latest batches' z. `values` has their values, newest first."""
-
     run: Run
-    normals: Array
-    values: Array
+    samples: Samples
 
 
 @register("cmaes")
@@ -89,24 +88,21 @@ class CMAES(Algorithm):
 
     def start(self, points: Array, values: Array, search: Search) -> Strategy:
         room = min(_MOST_MEMBERS // len(points), _MOST_NUMBERS // points.size)
-        length = len(points) << min(self.doublings, max(room.bit_length() - 1, 0))
+        batches = 1 << min(self.doublings, max(room.bit_length() - 1, 0))
         mean = search.best_x if search.x0 is None else search.x0
-        normals = jnp.zeros((length, search.dim), search.dtype)
-        return Strategy(self._fresh(mean, jnp.int32(0), search), normals, normals[:, 0])
+        normals = jnp.zeros((batches, *points.shape), search.dtype)
+        return Strategy(self._fresh(mean, jnp.int32(0), search), Samples(normals, normals[..., 0]))
 
     def propose(self, memory: Strategy, search: Search) -> tuple[Array, Strategy]:
         gaussian, batch = memory.run.gaussian, self.population_size(search.dim)
         normals = jnp.where(search.span > 0, search.random.normal((batch, search.dim)), 0)
         # Equations 38-40.
         points = gaussian.mean + gaussian.scale * self._apply(gaussian.factor, normals)
-        ring = with_window(
-            memory.normals, search.step % (len(memory.values) // batch) * batch, normals
-        )
-        return folded(points, search) if search.bounded else points, memory._replace(normals=ring)
+        memory = memory._replace(samples=memory.samples.with_normals(search.step, normals))
+        return folded(points, search) if search.bounded else points, memory
 
     def observe(self, memory: Strategy, points: Array, values: Array, search: Search) -> Strategy:
-        values = jnp.concatenate([values, memory.values[: len(memory.values) - len(values)]])
-        memory = memory._replace(values=values)
+        memory = memory._replace(samples=memory.samples.with_values(search.step, values))
         ends = _is_due(memory.run.doublings, search)
         batches = most_of_any_run(jnp.where(ends, 1 << memory.run.doublings, 0))
 
@@ -116,8 +112,8 @@ class CMAES(Algorithm):
         return memory._replace(run=when(batches > 0, close_generation, memory.run))
 
     def _next(self, memory: Strategy, batches: Array, search: Search) -> Run:
-        run, batch = memory.run, self.population_size(search.dim)
-        most_doublings = (len(memory.values) // batch).bit_length() - 1
+        (run, samples), batch = memory, self.population_size(search.dim)
+        most_doublings = len(samples.values).bit_length() - 1
         sums = np.array([weight_sums(batch << level) for level in range(most_doublings + 1)])
         # Fixed variables take no part.
         dim = jnp.maximum((search.span > 0).sum(dtype=search.dtype), 1)
@@ -125,24 +121,26 @@ class CMAES(Algorithm):
         own_sums = rows(jnp.asarray(sums, search.dtype), run.doublings)
         rates = Rates.of(size, own_sums, dim, self._speed_up(dim))
 
-        values = jnp.where(jnp.arange(len(memory.values)) < size, memory.values, jnp.inf)
-        ranks = leading_ranks(values, batches * batch)
-
-        def add_batch(age: Array, totals: tuple[Array, Array]) -> tuple[Array, Array]:
-            first = (search.step - age) % (1 << most_doublings) * batch
-            normals = window(memory.normals, first, batch)
-            weights = rates.weights(window(ranks, age * batch, batch))
+        def add_batch(age: Array, totals: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            last, own = samples.place(search.step), 1 << run.doublings
+            normals, values = (row(ring, last - age) for ring in samples)
+            ranks = samples.ranks(values, last - age, last, own, batches)
+            weights = jnp.where(age < own, rates.weights(ranks), 0)
+            best = jnp.where(age < own, jnp.minimum(totals[2], values.min()), totals[2])
             # Equations 41 and 46.
             lengths = jnp.maximum((normals**2).sum(axis=1), jnp.finfo(search.dtype).eps)
             active = jnp.where(weights < 0, weights * dim / lengths, weights)
-            move = jnp.maximum(weights, 0) @ normals
-            return totals[0] + move, totals[1] + self._spread(active[:, None] * normals, normals)
+            weights, active = computed_once((weights, active))
+            move = (jnp.maximum(weights, 0)[:, None] * normals).sum(axis=0)
+            spread = self._spread(active[:, None] * normals, normals)
+            return totals[0] + move, totals[1] + spread, best
 
         nothing = jnp.zeros_like(run.gaussian.mean), jnp.zeros_like(run.gaussian.shape)
-        move, spread = lax.fori_loop(jnp.int32(0), batches, add_batch, nothing)
+        none = jnp.full((), jnp.inf, search.dtype)
+        move, spread, best = lax.fori_loop(jnp.int32(0), batches, add_batch, (*nothing, none))
         gaussian = self._adapted(run.gaussian, move, spread, rates, dim, search)
         gaussian = self._refactored(gaussian, search)
-        run = Run(gaussian, run.stagnation.after(values.min()), run.doublings)
+        run = Run(gaussian, run.stagnation.after(best), run.doublings)
         return self._restarted(run, run.stagnation.reached(dim, size), most_doublings, search)
 
     def _adapted(
@@ -209,28 +207,33 @@ class CMAES(Algorithm):
         return jnp.eye(search.dim, dtype=search.dtype)
 
     def _apply(self, factor: Array, normals: Array) -> Array:
-        return normals @ factor.T
+        return normals @ factor
 
     def _spread(self, left: Array, right: Array) -> Array:
-        return left.T @ right
+        return computed_once(left).T @ right
 
     def _deviations(self, factor: Array) -> Array:
-        return jnp.linalg.norm(factor, axis=1)
+        return jnp.linalg.norm(factor, axis=0)
 
     def _refactored(self, gaussian: Gaussian, search: Search) -> Gaussian:
         """Move M into A, about once in 1 / (dim (c_1 + c_mu)) batches."""
 
         def refactor(gaussian: Gaussian) -> Gaussian:
-            root = lax.linalg.cholesky(gaussian.shape, symmetrize_input=False)
-            path = lax.linalg.triangular_solve(root, gaussian.path, left_side=True, lower=True)
+            root, path = run_by_run(_decomposed)(gaussian.shape, gaussian.path)
             identity = self._identity(search)
-            return gaussian._replace(factor=gaussian.factor @ root, shape=identity, path=path)
+            return gaussian._replace(factor=root @ gaussian.factor, shape=identity, path=path)
 
         parents = weight_sums(self.population_size(search.dim))[1]
         gap = ((search.dim + 2) ** 2 + parents) / (2 * parents * search.dim)
         # A power of two never falls inside a doubled generation unless M is the identity.
         due = _is_due(max(int(math.log2(gap)), 0), search)
         return when(due, refactor, gaussian)
+
+
+def _decomposed(shape: Array, path: Array) -> tuple[Array, Array]:
+    """The upper Cholesky factor of M, and the path in the coordinates that it gives."""
+    root = lax.linalg.cholesky(shape, symmetrize_input=False)
+    return root.T, lax.linalg.triangular_solve(root, path, left_side=True, lower=True)
 
 
 def _is_due(doublings: Any, search: Search) -> Array:

@@ -3,10 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxopt_meta.algorithms.limits import require_population
 from jaxopt_meta.algorithms.operators import Population, binomial_mask, distinct_others
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -35,12 +36,7 @@ class DE(Algorithm):
     strategy: str = setting("rand/1/bin", choices=_STRATEGIES)
 
     def __post_init__(self) -> None:
-        minimum = _DONORS[self._mutation] + 1
-        if self.population < minimum:
-            raise ValueError(
-                f"DE's population must be at least {minimum} for {self.strategy}, "
-                f"got {self.population}"
-            )
+        require_population(self, _DONORS[self._mutation] + 1, "strategy")
 
     @property
     def _mutation(self) -> str:

@@ -18,19 +18,11 @@ from jaxopt_meta.algorithms.shrinking import (
     capacity,
     lehmer_mean,
 )
-from jaxopt_meta.algorithms.streaming import (
-    computed_once,
-    count_before,
-    leading_ranks,
-    padded,
-    window,
-    with_rows,
-    with_window,
-)
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.branching import when
-from jaxopt_meta.core.ranking import order, rows
+from jaxopt_meta.core.branching import computed_once, when
+from jaxopt_meta.core.indexing import padded, rows, window, with_rows, with_window
+from jaxopt_meta.core.ranking import leading_ranks, order
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -51,7 +43,7 @@ class Archive(NamedTuple):
         self, slots: Array, where: Array, limit: Array, search: Search
     ) -> tuple["Archive", Array]:
         """Append `slots` up to `limit`, then replace at random. Also returns the rows set free."""
-        place = self.used + count_before(where)
+        place = self.used + fastmath.count_before(where)
         place = jnp.where(place < limit, place, search.random.integers(len(slots), limit))
         index = jnp.arange(len(slots), dtype=jnp.int32)
         last = jnp.full_like(self.slots, -1).at[place].max(jnp.where(where, index, -1))
@@ -137,7 +129,7 @@ class LSHADE(Algorithm):
         archived = rows(archive.slots, jnp.maximum(second - size, 0))
         second = jnp.where(second < size, rows(members, jnp.minimum(second, size - 1)), archived)
         slots = window(members, cursor, batch), rows(members, leader), rows(members, first), second
-        slots, weight, pull, rate = computed_once((slots, weight, pull, rate), search)
+        slots, weight, pull, rate = computed_once((slots, weight, pull, rate))
 
         # Equation 3, current-to-pbest/1; equation 4, halfway to a crossed bound; equation 5.
         parent, leader, first, second = (rows(pool, slot) for slot in slots)

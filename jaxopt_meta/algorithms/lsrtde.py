@@ -10,7 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.operators import binomial_mask, distinct_others, uniform_points
+from jaxopt_meta.algorithms.limits import redrawn_outside
+from jaxopt_meta.algorithms.operators import binomial_mask, distinct_others
 from jaxopt_meta.algorithms.shrinking import (
     LAST_SIZE,
     Generation,
@@ -19,18 +20,11 @@ from jaxopt_meta.algorithms.shrinking import (
     capacity,
     lehmer_mean,
 )
-from jaxopt_meta.algorithms.streaming import (
-    computed_once,
-    count_before,
-    leading_ranks,
-    padded,
-    with_rows,
-    with_window,
-)
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.branching import when
-from jaxopt_meta.core.ranking import order, rows
+from jaxopt_meta.core.branching import computed_once, when
+from jaxopt_meta.core.indexing import padded, rows, with_rows, with_window
+from jaxopt_meta.core.ranking import leading_ranks, order
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -53,7 +47,7 @@ class Ring(NamedTuple):
         """Without its worst members. The others keep their order."""
         ranks = leading_ranks(self.values, size)
         stays = ranks < new_size
-        places = count_before(stays)
+        places = fastmath.count_before(stays)
         return Ring(
             slots=with_rows(self.slots, places, self.slots, stays),
             values=with_rows(self.values, places, self.values, stays),
@@ -137,12 +131,11 @@ class LSRTDE(Algorithm):
         first = jnp.minimum((depth / _RANK_PRESSURE * size).astype(jnp.int32), size - 1)
         slots = [rows(ring.slots, chosen), rows(roster.top, leader)]
         slots += [rows(ring.best_first, first), rows(roster.top, second)]
-        slots, weight, rate = computed_once((slots, weight, rate), search)
+        slots, weight, rate = computed_once((slots, weight, rate))
 
         parent, leader, first, second = (rows(pool, slot) for slot in slots)
         mutant = parent + weight * (leader - parent) + weight * (first - second)
-        inside = (mutant >= search.lower) & (mutant <= search.upper)
-        mutant = jnp.where(inside, mutant, uniform_points(search, batch))
+        mutant = redrawn_outside(mutant, search)
         crossing = binomial_mask(random, parent.shape, rate[:, None])
 
         roster = roster._replace(
@@ -165,7 +158,7 @@ class LSRTDE(Algorithm):
         def around(place: Array) -> Array:
             return jnp.where(place < size, place, place - size)
 
-        before, successes = count_before(success), success.sum(dtype=jnp.int32)
+        before, successes = fastmath.count_before(success), success.sum(dtype=jnp.int32)
         places, top_places = around(ring.head + before), size + roster.successes + before
         pool = with_rows(pool, rows(ring.slots, places), points, success)
         pool = with_rows(pool, rows(roster.top, top_places), points, success)
@@ -188,7 +181,7 @@ class LSRTDE(Algorithm):
         size, successes = roster.generation.size, roster.successes
         mean_share = lehmer_mean(roster.shares, roster.gains, undefined=1)
         generation = Generation.shrunk(self.population_size(search.dim), search, jnp.floor)
-        places = leading_ranks(roster.top_values, size + successes)
+        places = leading_ranks(roster.top_values, size + successes, in_order=size)
         return roster._replace(
             generation=generation,
             ring=roster.ring.shrunk(size, generation.size),

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopt_meta.core import fastmath
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.random import Random
-from jaxopt_meta.core.ranking import order, rows
+from jaxopt_meta.core.ranking import order, ranks
 from jaxopt_meta.core.state import Search
 
 _LEVY_INDEX = 1.5
@@ -21,6 +22,12 @@ class Population(NamedTuple):
 
     def take(self, indices: Array) -> "Population":
         return Population(rows(self.points, indices), rows(self.values, indices))
+
+    def first(self, count: int) -> "Population":
+        return Population(self.points[:count], self.values[:count])
+
+    def joined(self, *others: "Population") -> "Population":
+        return Population(*map(jnp.concatenate, zip(self, *others, strict=True)))
 
     def sorted(self, count: int | None = None) -> "Population":
         """The best `count` members (default: all), best first."""
@@ -38,10 +45,7 @@ class Population(NamedTuple):
 
     def survivors(self, points: Array, values: Array) -> "Population":
         """The best of members and newcomers, as many as there are members, best first."""
-        everyone = Population(
-            jnp.concatenate([self.points, points]), jnp.concatenate([self.values, values])
-        )
-        return everyone.sorted(len(self.values))
+        return self.joined(Population(points, values)).sorted(len(self.values))
 
 
 def uniform_points(search: Search, count: int) -> Array:
@@ -88,9 +92,19 @@ def unit_scaled(values: Array) -> Array:
     return (values - lowest) * shrink / jnp.where(spread > 0, spread * shrink, 1)
 
 
+def inverse_weights(values: Array) -> Array:
+    """Weights proportional to 1 / value, the largest being 1.
+
+    That rule only makes sense for positive values, so any others get 1 / place instead.
+    """
+    lowest = values.min()
+    by_place = 1 / (1 + ranks(values).astype(values.dtype))
+    return jnp.where(lowest > 0, lowest / jnp.where(lowest > 0, values, 1), by_place)
+
+
 def roulette(random: Random, weights: Array, shape: tuple[int, ...]) -> Array:
     """Indices drawn with probability proportional to `weights`, which are >= 0 and not all 0."""
-    edges = fastmath.matmul(weights, jnp.triu(jnp.ones((len(weights),) * 2, weights.dtype)))
+    edges = fastmath.running_total(weights)
     spin = random.uniform(shape) * edges[-1]
     return (edges[:-1] <= spin[..., None]).sum(axis=-1, dtype=jnp.int32)
 

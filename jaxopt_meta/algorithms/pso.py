@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxopt_meta.algorithms.coefficients import coefficient, required_parameters
+from jaxopt_meta.algorithms.limits import limited
 from jaxopt_meta.algorithms.operators import Population
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.fastmath import clip
+from jaxopt_meta.core.indexing import window, with_window
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -74,8 +75,7 @@ class PSO(Algorithm):
             + cognitive * random.uniform(position.shape) * (moving.personal_best.points - position)
             + social * random.uniform(position.shape) * (search.best_x - position)
         )
-        limit = self.velocity_limit * search.span
-        velocity = clip(jnp.where(jnp.isnan(velocity), 0, velocity), -limit, limit)
+        velocity = limited(jnp.where(jnp.isnan(velocity), 0, velocity), self.velocity_limit, search)
         stored = self._store(memory.velocity, velocity, search)
         # Reading the stored velocity back lets XLA update it in place.
         return position + self._moving(stored, search), memory._replace(velocity=stored)
@@ -92,12 +92,10 @@ class PSO(Algorithm):
         if self.update == "synchronous":
             return swarm
         turn = search.step % self.population
-        return jax.tree.map(lambda rows: lax.dynamic_slice_in_dim(rows, turn, 1), swarm)
+        return jax.tree.map(lambda rows: window(rows, turn, 1), swarm)
 
     def _store(self, swarm: Any, moved: Any, search: Search) -> Any:
         if self.update == "synchronous":
             return moved
         turn = search.step % self.population
-        return jax.tree.map(
-            lambda rows, row: lax.dynamic_update_slice_in_dim(rows, row, turn, 0), swarm, moved
-        )
+        return jax.tree.map(lambda rows, row: with_window(rows, turn, row), swarm, moved)

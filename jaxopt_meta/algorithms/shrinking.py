@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopt_meta.algorithms.operators import unit_scaled
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.state import Search
 
 LAST_SIZE = 4

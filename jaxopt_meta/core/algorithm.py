@@ -94,11 +94,14 @@ class Algorithm(Settings):
 
     def ask(self, state: State) -> tuple[Any, State]:
         """The next candidates, [batch, ...], and the state to pass to `tell`."""
-        points, state = contract.ask(self, state)
+        points, state = contract.ask(self, _checked_state(state))
         return state._space.layout.unflatten(points), state
 
     def tell(self, state: State, values: Any, violations: Any = None) -> State:
         """Enter one value to minimise for each candidate, and its violation if constrained."""
+        awaited = _checked_state(state)._awaits_tell
+        if not is_traced(awaited) and not np.all(awaited):
+            raise ValueError("tell needs the state that ask returned: x, state = ask(state)")
 
         def checked(name: str, numbers: Any) -> Array:
             numbers = jnp.asarray(numbers, state.best_f.dtype)
@@ -120,9 +123,15 @@ class Algorithm(Settings):
             return self.tell(state, jax.vmap(fn)(candidates))
         if fn.maximize:
             raise ValueError(f"step minimises, but {fn.name} is maximised: negate it, or minimize")
-        points, state = contract.ask(self, state)
+        points, state = contract.ask(self, _checked_state(state))
         costs, violations = fn._objective(points.dtype).evaluate(points, contract.noise_keys(state))
         return self.tell(state, fn._value_of(costs), violations)
+
+
+def _checked_state(state: Any) -> State:
+    if not isinstance(state, State):
+        raise TypeError(f"state must be a State from init, ask or tell, got {type(state).__name__}")
+    return state
 
 
 def checked_budget(budget: Any, dim: int) -> Any:

@@ -16,10 +16,15 @@ def split_bounds(bounds: Any) -> tuple[Any, Any]:
         lower, upper = np.asarray(bounds.lb), np.asarray(bounds.ub)
         # SciPy stores a scalar bound as an array of one.
         return (lower.item(), upper.item()) if lower.size == upper.size == 1 else (lower, upper)
+    if isinstance(bounds, dict):
+        raise TypeError(
+            f"{_FORM}, got a dict: for named variables, give one for each side, as in "
+            "({'a': 0, 'b': -1}, {'a': 5, 'b': 1})"
+        )
     if not isinstance(bounds, list | tuple) and not getattr(bounds, "ndim", 0):
         raise TypeError(f"{_FORM}, got {bounds!r:.200}")
     if len(bounds) != 2:
-        raise ValueError(f"{_FORM}, got {len(bounds)} items; {_PAIRS_FIX}")
+        raise ValueError(f"{_FORM}, got the length {len(bounds)}; {_PAIRS_FIX}")
     if _reads_as_two_pairs(bounds):
         raise ValueError(
             f"{_FORM}, but {bounds!r} reads as one (low, high) pair for each variable; "

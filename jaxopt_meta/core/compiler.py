@@ -34,10 +34,10 @@ def compiler_options(platform: str, *, one_thread: bool) -> dict[str, Any]:
     return dict(_known(tuple((_CPU_OPTIONS | (_ONE_THREAD if one_thread else {})).items())))
 
 
-def compile_tuned(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
-    """Compile, with a CPU's widest vectors where they are known to be safe."""
-    is_safe = platform == "cpu" and not _OTHER_FUNCTIONS.search(lowered.as_text())
-    return lowered.compile(dict(_known(_WIDE_VECTORS)) if is_safe else None)
+def vector_options(program: str, platform: str) -> dict[str, Any] | None:
+    """A CPU's widest vectors, if the text of a lowered program shows that they are safe."""
+    is_safe = platform == "cpu" and not _OTHER_FUNCTIONS.search(program)
+    return dict(_known(_WIDE_VECTORS)) if is_safe else None
 
 
 @functools.cache

@@ -53,6 +53,7 @@ def init(
         _record=Record.empty(first_point, zero, target, stop_at_target),
         _space=space,
         _points=None,
+        _awaits_tell=jnp.array(False),
         _first_scores=None,
         _seed=seed,
         _stream=step_seed(seed, zero),
@@ -112,7 +113,7 @@ def ask(algorithm: "Algorithm", state: State) -> tuple[Array, State]:
     points, count = when(search.step < 0, first_population, (state._points, state.asked))
     points, count, memory = when(search.step >= 0, proposal, (points, count, state.memory))
     return space.snap(points), dataclasses.replace(
-        state, memory=memory, asked=count, _points=points
+        state, memory=memory, asked=count, _points=points, _awaits_tell=jnp.array(True)
     )
 
 
@@ -144,6 +145,7 @@ def tell(algorithm: "Algorithm", state: State, costs: Array, violations: Array |
         state,
         memory=memory,
         asked=jnp.zeros_like(state.asked),
+        _awaits_tell=jnp.array(False),
         _first_scores=first_scores,
         _stream=step_seed(state._seed, state._steps + 1),
         _steps=state._steps + 1,

@@ -15,11 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxopt_meta.core.indexing import padded
+
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)]
 _COSINE_SERIES = [(-1) ** k / math.factorial(2 * k) for k in range(1, 11)]
 _ARCTAN_SERIES = [(-1) ** k / (2 * k + 1) for k in range(1, 12)]
 _LONGEST_UNROLLED_SUM = 3
+_LARGEST_TRIANGLE = 128
 
 
 def _split_pi(bits: int) -> list[float]:
@@ -162,6 +165,24 @@ def total(terms: Array) -> Array:
         return functools.reduce(operator.add, terms)
     # XLA's CPU reduction would compute the terms one at a time; a product keeps them vectorised.
     return matmul(jnp.ones(len(terms), terms.dtype), terms)
+
+
+def running_total(terms: Array) -> Array:
+    """Cumulative sum over the first axis."""
+    # A triangular product beats XLA's running sum until its quadratic cost takes over.
+    if len(terms) > _LARGEST_TRIANGLE:
+        return jnp.cumsum(terms, axis=0)
+    return matmul(np.tri(len(terms), dtype=terms.dtype), terms)
+
+
+def count_before(flags: Array) -> Array:
+    """For each entry, how many of those before it are true."""
+    # Two small matrix products, within blocks and across them, beat XLA's cumulative sum.
+    side = math.isqrt(len(flags) - 1) + 1
+    blocks = padded(flags.astype(jnp.float32), side * side).reshape(side, side)
+    earlier = np.triu(np.ones((side, side), np.float32), 1)
+    counts = matmul(blocks, earlier) + matmul(blocks.sum(axis=1), earlier)[:, None]
+    return counts.ravel()[: len(flags)].astype(jnp.int32)
 
 
 def product(factors: Array) -> Array:

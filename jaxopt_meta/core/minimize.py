@@ -37,7 +37,7 @@ def minimize(
     args: tuple[Any, ...] = (),
     constraints: Callable[..., Any] | None = None,
     equalities: Callable[..., Any] | None = None,
-    tolerance: float = 1e-4,
+    equality_tolerance: float = 1e-4,
     integrality: Any = None,
     steps: Any = None,
     maximize: bool = False,
@@ -62,23 +62,23 @@ def minimize(
             which brings its own bounds, data and constraints.
         bounds: `(lower, upper)`: scalars, arrays or pytrees. Equal sides fix a variable. `fn` never
             sees a point outside. cmaes, sep_cmaes and openes can do with `x0` instead.
-        algorithm: A name from `list_algorithms()`, or an object from `algorithm(name, ...)`. By
-            default one is chosen from the number of variables and the budget.
+        algorithm: A name from `list_algorithms()`, or an object such as
+            `algorithm("de", population=20)`. By default the dimension and the budget decide.
         budget: The number of evaluations of each run; by default 10,000 for each variable.
         seed: The integer that decides all random numbers.
         key: A JAX key in place of `seed`. `jax.random.key(3)` gives the run of `seed=3`.
         runs: The number of independent runs. The result then has a leading axis of runs, and
             `result.best()` picks the best.
-        dim: The number of variables, where the bounds are scalars.
+        dim: The number of variables. Scalar bounds need it, or `x0`.
         x0: The first candidate evaluated. With scalar bounds or none, it gives the candidates'
             shape, which may be any pytree of arrays.
-        scale: The first step size of the algorithms that search around `x0`: one number, or one
-            for each variable. Without bounds it is 1 by default.
+        scale: The first step size of cmaes, sep_cmaes and openes; the others ignore it. One number,
+            or one for each variable. Without bounds it is 1 by default.
         args: A tuple of arrays or pytrees, passed on to `fn` and the constraints.
         constraints: `g(x, *args)`, returning numbers that are all <= 0 at a feasible point. A
             feasible point beats an infeasible one; of two infeasible ones, the less violating wins.
-        equalities: `h(x, *args)`, returning numbers within `tolerance` of 0 at a feasible point.
-        tolerance: How far an equality may be from 0.
+        equalities: `h(x, *args)`, returning numbers that are all 0 at a feasible point.
+        equality_tolerance: How far an equality may be from 0.
         integrality: True for each variable that takes whole values.
         steps: For each variable, the spacing of its values from its lower bound; 0 if continuous.
         maximize: Look for the highest value.
@@ -128,7 +128,7 @@ def minimize(
         args=args,
         constraints=constraints,
         equalities=equalities,
-        tolerance=tolerance,
+        equality_tolerance=equality_tolerance,
         integrality=integrality,
         steps=steps,
         maximize=maximize,
@@ -145,7 +145,7 @@ def minimize(
     algorithm = as_algorithm(algorithm)
     check_fit(algorithm, problem._space)
     if target is not None:
-        target = problem._cost_of(real_number("target", target))
+        target = _target_cost(problem, real_number("target", target))
     widen = needs_x64(dtype, 0 if is_traced(budget) else budget) and not has_x64()
     with jax.enable_x64(widen or has_x64()):
         job = Job(
@@ -186,6 +186,15 @@ def _as_problem(fn: Any, x0: Any, scale: Any, **options: Any) -> Problem:
         if type(value) is not type(default) or value != default:
             raise ValueError(f"{fn!r} already fixes {name}: leave it out, or make a new Problem")
     return fn._started_at(x0, scale)
+
+
+def _target_cost(problem: Problem, target: Any) -> Any:
+    if problem._is_beyond_optimum(target):
+        raise ValueError(
+            f"target is a value of the objective, and {target!r} lies beyond the optimum of "
+            f"{problem.name!r}, {problem.optimum!r}: add the optimum to the error that you accept"
+        )
+    return problem._cost_of(target)
 
 
 def _check_options(jit: bool, executor: Any, **compiled_only: Any) -> None:

@@ -1,12 +1,14 @@
 """Evaluating a batch of flat points with a user's functions."""
 
 import dataclasses
+import re
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopt_meta.core.index_check import with_checked_indices
 from jaxopt_meta.core.layout import Layout
 from jaxopt_meta.core.static_function import StaticFunction
 
@@ -57,10 +59,9 @@ class Objective:
         except Exception as error:
             cause = error if isinstance(error, _TRACING_ERRORS) else error.__cause__
             if not isinstance(cause, _TRACING_ERRORS):
-                error.add_note(
-                    "Raised while JAX traced the objective and the constraints. Code that needs "
-                    "real NumPy arrays runs with minimize(..., jit=False)."
-                )
+                # NumPy habits, and libraries that report a traced array in words of their own.
+                if re.search("Tracer|JAX arrays", str(error)):
+                    error.add_note("Code that needs NumPy arrays runs with minimize(jit=False).")
                 raise
             raise TypeError(
                 f"JAX cannot trace the objective or a constraint ({type(cause).__name__}): "
@@ -87,6 +88,7 @@ class Objective:
         return self._map(self.cost, points, *([keys] if self.stochastic else []))
 
     def _map(self, function: Any, *batches: Any) -> Array:
+        function = with_checked_indices(function)
         if self.slice_size is None:
             return jax.vmap(function)(*batches)
         return lax.map(lambda row: function(*row), batches, batch_size=self.slice_size)

@@ -26,11 +26,11 @@ class Problem:
         bounds: `(lower, upper)`: scalars, arrays or pytrees. Equal sides fix a variable.
         name: Names the problem in results, and seeds its runs. Defaults to the function's name.
         optimum: The best value, if known. Errors are measured from it.
-        dim: The number of variables, where the bounds are scalars.
+        dim: The number of variables. Scalar bounds need it, or `x0`.
         args: Data for `fn` and the constraints. Changing it does not recompile.
         constraints: `g(x, *args)`, returning numbers that are all <= 0 at a feasible point.
-        equalities: `h(x, *args)`, returning numbers within `tolerance` of 0 at a feasible point.
-        tolerance: How far an equality may be from 0.
+        equalities: `h(x, *args)`, returning numbers that are all 0 at a feasible point.
+        equality_tolerance: How far an equality may be from 0.
         integrality: True for each variable that takes whole values.
         steps: For each variable, the spacing of its values from its lower bound; 0 if continuous.
         maximize: Look for the highest value.
@@ -45,6 +45,9 @@ class Problem:
         [5.0, 9.0]
     """
 
+    minimizer: Any = None
+    """A point where the optimum is taken, if one is known."""
+
     def __init__(
         self,
         fn: Callable[..., Any],
@@ -56,7 +59,7 @@ class Problem:
         args: tuple[Any, ...] = (),
         constraints: Callable[..., Any] | None = None,
         equalities: Callable[..., Any] | None = None,
-        tolerance: float = 1e-4,
+        equality_tolerance: float = 1e-4,
         integrality: Any = None,
         steps: Any = None,
         maximize: bool = False,
@@ -65,7 +68,8 @@ class Problem:
         scale: Any = None,
     ) -> None:
         if not callable(fn):
-            raise TypeError(f"fn must be a function of one candidate, got {fn!r:.200}")
+            fix = f": for a built-in one, pass problem({fn!r})" if isinstance(fn, str) else ""
+            raise TypeError(f"fn must be a function of one candidate, got {fn!r:.200}{fix}")
         for argument, function in {"constraints": constraints, "equalities": equalities}.items():
             if function is not None and not callable(function):
                 raise TypeError(
@@ -84,7 +88,7 @@ class Problem:
         self.stochastic = boolean("stochastic", stochastic)
         self._functions = (fn, constraints, equalities)
         self._args = args
-        self._tolerance = real_number("tolerance", tolerance, minimum=0)
+        self._tolerance = real_number("equality_tolerance", equality_tolerance, minimum=0)
         self._space = make_space(
             bounds, dim=dim, x0=x0, scale=scale, integrality=integrality, steps=steps
         )
@@ -127,8 +131,7 @@ class Problem:
         JAX arrays are evaluated in their own precision. NumPy arrays and lists are evaluated in
         float64 and give NumPy arrays. `key` seeds the noise of a stochastic problem.
         """
-        costs, _ = self._evaluate(x, key)
-        return (-costs if self.maximize else costs) + self._bias
+        return self._value_of(self._evaluate(x, key)[0])
 
     def violation(self, x: Any) -> Any:
         """The summed excess of the constraints at `x`: 0 where it is feasible."""
@@ -170,6 +173,11 @@ class Problem:
                     "convert it, bind it with functools.partial, or call minimize(..., jit=False)"
                 )
         return cast_floats(objective, dtype)
+
+    def _is_beyond_optimum(self, value: Any) -> bool:
+        if self.optimum is None or is_traced((value, self.optimum)):
+            return False
+        return value > self.optimum if self.maximize else value < self.optimum
 
     def _cost_of(self, value: Any) -> Any:
         """An objective value on the scale that the search minimises."""

@@ -1,12 +1,21 @@
-"""Ranking and picking, cheap for the small populations of metaheuristics."""
+"""Ranking, cheap for the small populations of metaheuristics."""
 
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+
+from jaxopt_meta.core.indexing import rows, window, with_window
+from jaxopt_meta.core.lanes.sharing import most_of_any_run
+
+__all__ = ["leading_ranks", "order", "ranks", "rows"]
 
 # Counting comparisons is quadratic but vectorised; XLA's sort wins only above this size.
 _LARGEST_COUNTED = 256
+# `leading_ranks` counts only the living entries, so a sort of them all wins later.
+_LONGEST_COUNTED = 4096
+_STRIP = 32
+_TILE = 2 * _STRIP
 
 
 def ranks(values: Array) -> Array:
@@ -30,6 +39,43 @@ def order(values: Array, count: int | None = None) -> Array:
     return jnp.where(holds_place, index, 0).sum(axis=1, dtype=jnp.int32)
 
 
-def rows(array: Array, indices: Any) -> Array:
-    """`array[indices]` for indices known to lie from 0 to `len(array) - 1`."""
-    return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def leading_ranks(values: Array, count: Any, in_order: Any = 0) -> Array:
+    """`ranks` of the first `count` values, at a cost that follows `count`.
+
+    The later entries keep their places, so the result is a permutation. The first `in_order`, a
+    number that all runs share, are known to be sorted, and are not compared with each other.
+    """
+    length = len(values)
+    values = jnp.where(jnp.arange(length, dtype=jnp.int32) < count, values, jnp.inf)
+    if not _TILE < length <= _LONGEST_COUNTED:
+        return ranks(values)
+    keys = _integer_keys(jnp.pad(values, (0, -length % _TILE), constant_values=jnp.inf))
+    count = most_of_any_run(jnp.asarray(count, jnp.int32))
+    offsets = jnp.arange(_TILE, dtype=jnp.int32)
+
+    def rank_tile(tile: Array, places: Array) -> Array:
+        own, index = window(keys, tile * _TILE, _TILE), tile * _TILE + offsets
+
+        def count_strip(strip: Array, ahead: Array) -> Array:
+            # Adding 1 to a key makes the equal values of an earlier strip count as lower.
+            limit = own + (index >= (strip + 1) * _STRIP)
+            others = window(keys, strip * _STRIP, _STRIP)
+            return ahead + (others[:, None] < limit).sum(axis=0, dtype=jnp.int32)
+
+        strips = own.reshape(-1, _STRIP)
+        earlier = offsets[:_STRIP, None] < offsets[:_STRIP]
+        ties = ((strips[:, :, None] == strips[:, None]) & earlier).sum(axis=1, dtype=jnp.int32)
+        skipped = jnp.where((tile + 1) * _TILE <= in_order, in_order // _STRIP, 0).astype(jnp.int32)
+        ahead = jnp.where(index < skipped * _STRIP, index, skipped * _STRIP + ties.ravel())
+        ahead = lax.fori_loop(skipped, -(-count // _STRIP), count_strip, ahead)
+        return with_window(places, tile * _TILE, jnp.where(index < count, ahead, index))
+
+    places = jnp.arange(len(keys), dtype=jnp.int32)
+    return lax.fori_loop(jnp.int32(0), -(-count // _TILE), rank_tile, places)[:length]
+
+
+def _integer_keys(values: Array) -> Array:
+    """Integers in the order of `values`."""
+    kind = jnp.dtype(f"int{8 * values.dtype.itemsize}")
+    bits = lax.bitcast_convert_type(values, kind)
+    return jnp.where(bits < 0, -(bits & jnp.iinfo(kind).max), bits)

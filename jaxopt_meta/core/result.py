@@ -34,6 +34,10 @@ class Result:
     evaluations_to_target: Array
     _maximize: bool = dataclasses.field(default=False, repr=False, metadata={"static": True})
 
+    def __str__(self) -> str:
+        shown = [field.name for field in dataclasses.fields(self) if field.repr]
+        return "\n".join(f"{name:>21}: {getattr(self, name)}" for name in shown)
+
     def best(self) -> "Result":
         """The best of several runs: the least violation, and among equals the best value.
 

@@ -1,6 +1,7 @@
 """Immutable, checked hyperparameters. Real numbers are pytree leaves; the rest is static."""
 
 import dataclasses
+import inspect
 from collections.abc import Sequence
 from typing import Any, dataclass_transform
 
@@ -28,6 +29,7 @@ class Settings:
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True, init=False)(cls)
         cls.__init__ = Settings._assign  # type: ignore[method-assign, assignment]
+        cls.__signature__ = _signature(cls)  # type: ignore[attr-defined]
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
 
     def _assign(self, *positional: Any, **given: Any) -> None:
@@ -63,6 +65,20 @@ class Settings:
         settings = object.__new__(cls)
         vars(settings).update(zip(names, leaves, strict=True), **dict(static), _leaves=names)
         return settings
+
+
+def _signature(settings: type) -> inspect.Signature:
+    """What `help` and editors show in place of `_assign`'s."""
+    missing, parameter = dataclasses.MISSING, inspect.Parameter
+    defaults = {name: field.default for name, field in setting_fields(settings).items()}
+    return inspect.Signature(
+        [
+            parameter(
+                name, parameter.KEYWORD_ONLY, default=parameter.empty if value is missing else value
+            )
+            for name, value in defaults.items()
+        ]
+    )
 
 
 def _is_dynamic(field: dataclasses.Field, value: Any) -> bool:

@@ -93,6 +93,8 @@ def make_space(
         raise ValueError("give bounds=(lower, upper), or x0= for an algorithm that needs no box")
     lower, upper = (None, None) if bounds is None else split_bounds(bounds)
     given = {"x0": x0, "bounds' lower": lower, "bounds' upper": upper}
+    if bounds is not None and (lower is None or upper is None):
+        raise ValueError(f"bounds must have both sides, got {bounds!r:.200}")
     layout = _layout(given, dim)
     if bounds is None and scale is None:
         scale = 1.0
@@ -100,8 +102,6 @@ def make_space(
     x0, lower, upper, scale, integrality, steps = (
         None if tree is None else layout.flatten(name, tree) for name, tree in given.items()
     )
-    if bounds is not None and (lower is None or upper is None):
-        raise ValueError(f"bounds must have both sides, got {bounds!r:.200}")
     if lower is not None and upper is not None and not is_traced((lower, upper)):
         check_box(lower, upper)
     _check_start(x0, scale, lower, upper)
@@ -117,6 +117,12 @@ def _layout(given: dict[str, Any], dim: int | None) -> Layout:
     shaped = [layout for layout in layouts if layout is not None]
     if dim is not None:
         dim = whole_number("dim", dim)
+    elif not shaped:
+        # Guessing one variable would minimise a function of many without any error.
+        raise ValueError(
+            "plain numbers as bounds or x0 do not say how many variables there are: "
+            "give dim= (dim=1 for one), or a number for each variable"
+        )
     layout = max(shaped, key=lambda layout: layout.dim) if shaped else Layout.vector(dim or 1)
     if layout.dim == 0:
         raise ValueError("there are no variables: bounds and x0 are empty")

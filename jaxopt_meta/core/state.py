@@ -13,7 +13,7 @@ from jaxopt_meta.core.space import Space
 
 
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class State:
     """One run, as a plain pytree of arrays.
 
@@ -30,6 +30,7 @@ class State:
     _record: Record
     _space: Space
     _points: Any
+    _awaits_tell: Array
     _first_scores: Any
     _seed: Array
     _stream: Array
@@ -62,6 +63,9 @@ class State:
     def done(self) -> Array:
         """Whether the run is over. Further steps change neither the best nor the count."""
         return (self._clock >= self.budget) | self._record.stopped
+
+    def __repr__(self) -> str:
+        return f"State(best_f={self.best_f}, evaluations={self.evaluations}, budget={self.budget})"
 
 
 @dataclasses.dataclass(frozen=True)

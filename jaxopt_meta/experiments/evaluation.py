@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_meta.core.branching import when
+from jaxopt_meta.core.branching import set_apart
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.objective import Objective
-from jaxopt_meta.core.ranking import rows
 
 
 def evaluate_lanes(
@@ -20,23 +20,19 @@ def evaluate_lanes(
     points: Array,
     key_words: Array | None,
     axis: int,
-    always: Array,
 ) -> tuple[Array, Array | None]:
-    """The costs and violations of points [lanes, batch, dim] or [batch, dim, lanes].
-
-    `always` is true, in a way that the compiler cannot know.
-    """
+    """The costs and violations of points [lanes, batch, dim] or [batch, dim, lanes]."""
     constrained = any(objective.constrained for objective in objectives)
 
     def as_columns(array: Array) -> Array:
         if axis == 0:
             return jnp.moveaxis(array, 2, 0).reshape(array.shape[2], -1)
         # XLA would fuse a transposition with the reshape after it, and move single numbers. A
-        # gather, set apart in a branch that is always taken, moves whole rows of lanes.
+        # gather moves whole rows of lanes.
         batch, dim, lanes = array.shape
         flat, order = array.reshape(-1, lanes), np.arange(batch * dim, dtype=np.int32)
         order = order.reshape(batch, dim).T.ravel()
-        return when(always, lambda _: rows(flat, order), jnp.zeros_like(flat)).reshape(dim, -1)
+        return set_apart(lambda: rows(flat, order)).reshape(dim, -1)
 
     def evaluate(objective: Objective, columns: Array, words: Array | None) -> Any:
         keys = None if words is None else jax.random.wrap_key_data(words.T, impl="threefry2x32")

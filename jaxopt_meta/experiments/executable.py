@@ -10,7 +10,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxopt_meta.core.compiler import compile_tuned, compiler_options
+from jaxopt_meta.core.compiler import compiler_options, vector_options
+from jaxopt_meta.core.lapack import has_batched_call
 from jaxopt_meta.core.precision import has_x64
 from jaxopt_meta.experiments import program
 from jaxopt_meta.experiments.family import signature
@@ -20,8 +21,7 @@ Devices = tuple[jax.Device, ...]
 _AXIS = "devices"
 _KEPT_PROGRAMS = 128
 _lookup = threading.Lock()
-# A batched LAPACK call blocks one of XLA's threads while it waits for the others. With such a call
-# on every thread, none is left to do the work, and the sweep hangs.
+# Half the threads stay free for the batched LAPACK calls of the other half.
 _LAPACK_TURNS = threading.Semaphore(max(1, core_count() // 2))
 
 
@@ -74,9 +74,10 @@ def _compile(devices: Devices, one_thread: bool, arguments: tuple[Any, ...]) -> 
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         starting = pool.submit(_compile_in, has_x64(), lowered)
         advancing = advance.lower(lowered.out_info, *arguments)
-        advance = compile_tuned(advancing, devices[0].platform)
+        text = advancing.as_text()
+        advance = advancing.compile(vector_options(text, devices[0].platform))
     memory = advance.memory_analysis()
-    if "@lapack_" in advancing.as_text():
+    if has_batched_call(text):
         advance = functools.partial(_in_turn, advance)
     if memory is None:
         return Executable(starting.result(), advance, 0, 0)

@@ -145,7 +145,7 @@ def advance(
         taken, state, curve = carry
         points, state = ask(algorithm, state)
         keys = key_words(state) if stochastic else None
-        results = evaluate_lanes(objectives, which, points, keys, chunk.axis, taken < steps)
+        results = evaluate_lanes(objectives, which, points, keys, chunk.axis)
         reach = marks[:, None] - state._clock
         curve = when(
             ((reach > 0) & (reach <= state.asked)).any(),

@@ -12,7 +12,8 @@ from scipy.stats import cauchy
 
 import jaxopt_meta as jm
 from jaxopt_meta.algorithms.shrinking import lehmer_mean
-from jaxopt_meta.algorithms.streaming import count_before, leading_ranks
+from jaxopt_meta.core.fastmath import count_before
+from jaxopt_meta.core.ranking import leading_ranks
 
 SIZE, DIM, BATCH, BUDGET = 14, 3, 4, 300
 
@@ -175,6 +176,18 @@ def test_leading_ranks_are_those_of_a_stable_sort(numbers, data):
     for own, count, ranks in zip(values, counts, ranked(values, np.array(counts)), strict=True):
         expected = np.argsort(np.argsort(own[:count], kind="stable"))
         assert ranks.tolist() == [*expected, *range(count, 150)]
+
+
+merged = jax.jit(leading_ranks)
+
+
+@given(st.integers(0, 220), st.integers(0, 80), st.sampled_from([3, 1000]))
+def test_a_sorted_start_changes_no_rank(in_order, others, levels):
+    values = np.float32(np.random.default_rng(in_order).integers(levels, size=300))
+    values[:in_order].sort()
+    count = in_order + others
+    expected = np.argsort(np.argsort(values[:count], kind="stable"))
+    assert merged(values, count, in_order).tolist() == [*expected, *range(count, 300)]
 
 
 @pytest.mark.parametrize("length", [1, 150])

@@ -15,7 +15,15 @@ pytestmark = pytest.mark.filterwarnings("error")
 BOX = ([0, 0, 0], [1, 1, 1])
 KEY = np.zeros(2, np.uint32)
 REFUSED = [
-    ({"fn": "sphere"}, "fn must be a function"),
+    ({"fn": "sphere"}, r"fn must be a function.*problem\('sphere'\)"),
+    ({"fn": lambda x: x[0] + x[3]}, "index 3, on an axis of length 3"),
+    ({"fn": jax.jit(lambda x: x[-4])}, "index -4, on an axis of length 3"),
+    ({"fn": lambda p: p["a"][1, 2], "bounds": (0, {"a": np.ones((2, 2))})}, "index 2"),
+    ({"constraints": lambda x: x[1:][2]}, "index 2, on an axis of length 2"),
+    ({"bounds": (-5, 5)}, "give dim="),
+    ({"bounds": np.array([1.0, 2.0])}, "how many variables"),
+    ({"bounds": {"a": (0, 1), "b": (0, 2)}}, "one for each side"),
+    ({"fn": jm.problem("sphere", dim=2), "bounds": None, "target": -1}, "beyond the optimum"),
     ({"fn": lambda x: x}, r"one real number.*shape \(3,\)"),
     ({"fn": lambda x: None}, "one number, got None"),
     ({"fn": lambda x: (x.sum(), x)}, "must return one number"),
@@ -27,7 +35,7 @@ REFUSED = [
     ({"bounds": ([0, 2, 0], 1)}, "variable 1 has lower=2.0 and upper=1.0"),
     ({"bounds": (0, [1, np.inf])}, "finite.*variable 1"),
     ({"bounds": (0, [1, np.nan])}, "finite.*variable 1"),
-    ({"bounds": (0, 1e300)}, "finite.*float32"),
+    ({"bounds": (0, 1e300), "dim": 1}, "finite.*float32"),
     ({"bounds": ([0, 0], [1, 1, 1])}, r"lower has the shape \(2,\)"),
     ({"bounds": ({"a": 0}, {"b": 1})}, "structure"),
     ({"bounds": ([0, 0], None)}, "both sides"),
@@ -40,7 +48,7 @@ REFUSED = [
     ({"x0": np.zeros(3, complex)}, "x0 must be real"),
     ({"scale": 0}, "scale must have positive"),
     ({"integrality": [0, 2, 0]}, "integrality must hold booleans"),
-    ({"bounds": (0.2, 0.8), "integrality": True}, "an integer in their bounds"),
+    ({"bounds": (0.2, 0.8), "dim": 1, "integrality": True}, "an integer in their bounds"),
     ({"steps": -1}, "steps must have finite values >= 0"),
     ({"algorithm": "psoo"}, "did you mean 'pso'"),
     ({"algorithm": jm.algorithms.DE}, "with brackets"),
@@ -56,7 +64,7 @@ REFUSED = [
     ({"constraints": [jnp.sum]}, "constraints must be one function"),
     ({"constraints": lambda x: x[0] <= x[1]}, "return a - b"),
     ({"constraints": jnp.sum, "equalities": lambda x: None}, "equalities must return real"),
-    ({"tolerance": -1}, "tolerance must be at least 0"),
+    ({"equality_tolerance": -1}, "equality_tolerance must be at least 0"),
     ({"maximize": "no"}, "maximize must be True or False"),
     ({"target": np.nan}, "target must be finite"),
     ({"stop_at_target": True}, "needs target="),
@@ -97,3 +105,22 @@ def test_what_cannot_run_under_a_trace_says_so(option, message):
 def test_a_key_given_as_the_seed_is_pointed_to_its_argument():
     with pytest.raises(TypeError, match="key="):
         jm.minimize(jnp.sum, BOX, seed=jax.random.key(0))
+
+
+def test_tell_needs_the_state_from_ask():
+    algorithm = jm.algorithm("random_search")
+    before = algorithm.init(KEY, BOX)
+    x, asked = algorithm.ask(before)
+    values = x.sum(axis=1)
+    for stale in before, algorithm.tell(asked, values):
+        with pytest.raises(ValueError, match="the state that ask returned"):
+            algorithm.tell(stale, values)
+    with pytest.raises(TypeError, match="state must be a State"):
+        algorithm.tell(x, values)
+
+
+def test_indices_inside_the_candidate_pass():
+    def fn(x, table):
+        return x[2] + x[-3] + x[x.argmin()] + jax.lax.dynamic_slice(x, [1], [2]).sum() + table[1]
+
+    assert jm.Problem(fn, BOX, args=(np.arange(2.0),))([4, 1, 2]) == 2 + 4 + 1 + 3 + 1

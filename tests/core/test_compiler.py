@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxopt_meta.core.compiler import compile_tuned, compiler_options
+from jaxopt_meta.core.compiler import compiler_options, vector_options
 
 CHECKED_WIDE = ["exp", "exp2", "log", "log2", "max", "sqrt", "square", "sum", "tanh"]
 OTHERS = ["arcsinh", "cbrt", "cos", "cosh", "expm1", "log1p", "sin", "tan"]
@@ -17,5 +17,7 @@ def test_the_tuned_options_leave_a_users_functions_right(names, dtype):
     x = np.geomspace(1e-3, 60, 1024, dtype=dtype)
     options = compiler_options("cpu", one_thread=True)
     program = jax.jit(lambda x: [getattr(jnp, name)(x) for name in names], compiler_options=options)
-    for name, ours in zip(names, compile_tuned(program.lower(x), "cpu")(x), strict=True):
+    lowered = program.lower(x)
+    compiled = lowered.compile(vector_options(lowered.as_text(), "cpu"))
+    for name, ours in zip(names, compiled(x), strict=True):
         np.testing.assert_allclose(ours, getattr(np, name)(x), rtol=100 * np.finfo(dtype).eps)

@@ -60,7 +60,7 @@ def test_scan_carries_a_warm_start_with_a_traced_seed_and_budget():
             lambda x: ((x - goal) ** 2).sum(),
             x0=x0,
             scale=0.1,
-            algorithm=jm.algorithm("openes", population=9, final_scale=0.05),
+            algorithm=jm.algorithm("openes", population=9, last_scale_share=0.05),
             seed=seed,
             budget=budget,
         )
@@ -75,7 +75,7 @@ def test_scan_carries_a_warm_start_with_a_traced_seed_and_budget():
 def test_vmap_alone_keeps_runs_apart():
     def run(seed, factor):
         return jm.minimize(
-            lambda x: factor * x.sum(), (1, 2), algorithm="random_search", budget=40, seed=seed
+            lambda x: factor * x.sum(), ([1], [2]), algorithm="random_search", budget=40, seed=seed
         )
 
     results = jax.vmap(run)(jnp.array([1, 1, 1, 2]), jnp.array([1, jnp.nan, 2, 1]))

@@ -5,9 +5,11 @@ import pytest
 from jax import lax
 
 from jaxopt_meta.core import fastmath
-from jaxopt_meta.core.branching import when
+from jaxopt_meta.core.branching import computed_once, when
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.lanes.mapping import map_lanes, trace
-from jaxopt_meta.core.ranking import order, rows
+from jaxopt_meta.core.lanes.sharing import most_of_any_run
+from jaxopt_meta.core.ranking import order
 
 # Every axis is as long as the lanes', so that a misplaced axis gives wrong values, not an error.
 OWN = np.random.default_rng(0).normal(size=(4, 4, 4))
@@ -47,6 +49,8 @@ def branching(own, shared):
         results.append(lax.cond(flag, lambda: (shared, shared), lambda: (own, -shared)))
         results.append(when(flag, lambda pair: (pair[1], own), (shared, shared)))
     counted = lax.fori_loop(0, order(shared[0])[0] + 2, lambda _, p: (p[1], own), (shared, shared))
+    longest = lax.fori_loop(0, most_of_any_run(order(own[0])[0]), lambda _, x: x + own, shared)
+    results.append(computed_once((longest, shared)))
     return results, counted, lax.scan(lambda total, row: (total + row, total), shared[0], own)
 
 
@@ -63,3 +67,7 @@ def test_a_counter_stays_shared_through_a_loop():
         return lax.fori_loop(0, count, lambda _, c: (c[0] + 1, c[2], own), (0, SHARED, SHARED))
 
     assert trace(loop, (OWN, 3), (True, False)).varying_outputs() == (False, True, True)
+
+
+def test_the_most_of_any_run_is_shared():
+    assert trace(most_of_any_run, (np.arange(4),), (True,)).varying_outputs() is False

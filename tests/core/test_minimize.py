@@ -133,7 +133,7 @@ def plan(limit, **options):
         args=(limit,),
         constraints=capacity,
         equalities=balance,
-        tolerance=0.01,
+        equality_tolerance=0.01,
         integrality=[True, False, False],
         steps=[0, 0.25, 0],
         maximize=True,
@@ -176,7 +176,7 @@ def test_noise_is_fresh_for_every_evaluation_and_slices_change_nothing():
         LOG.clear()
         search = jm.algorithm("random_search", population=10)
         jm.minimize(
-            noise, (0, 1), algorithm=search, budget=50, stochastic=True, slice_size=slice_size
+            noise, ([0], [1]), algorithm=search, budget=50, stochastic=True, slice_size=slice_size
         ).fun.block_until_ready()
         seen.append((LOG.read()[1], LOG.widest))
     (whole, widest), (sliced, widest_slice) = seen

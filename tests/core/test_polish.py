@@ -143,4 +143,4 @@ def test_evaluations_that_cannot_be_counted_are_refused():
 
     secretive = optax.GradientTransformationExtraArgs(lambda _: (), update)
     with pytest.raises(TypeError, match="cannot be counted"):
-        jm.minimize(jnp.sum, (0, 1), algorithm=SEARCH, polish=secretive)
+        jm.minimize(jnp.sum, (0, 1), dim=1, algorithm=SEARCH, polish=secretive)

@@ -31,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("error")
         (((-5, -5), (5, 5)), [-5, -5], [5, 5]),
         ([[-5, -5], [5, 5]], [-5, -5], [5, 5]),
         ((0, [1, 2]), [0, 0], [1, 2]),
-        ((-1, 1), [-1], [1]),
+        (([-1], [1]), [-1], [1]),
         (scipy.optimize.Bounds([0, 1], [2, 3]), [0, 1], [2, 3]),
     ],
 )
@@ -90,7 +90,7 @@ def test_a_problem_takes_batches_and_keeps_the_precision_of_its_input():
 
 def test_changed_data_is_never_answered_from_an_old_program():
     settings = {"shift": 1.0}
-    problem = jm.Problem(lambda x: x.sum() + settings["shift"], (0, 1))
+    problem = jm.Problem(lambda x: x.sum() + settings["shift"], (0, 1), dim=1)
     assert problem([0.0]) == 1
     settings["shift"] = 2.0
     assert problem([0.0]) == 2

@@ -15,9 +15,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.lanes import varying
+from jaxopt_meta.core.lanes.sharing import is_shared_count
 from jaxopt_meta.core.lanes.varying import Marks
-from jaxopt_meta.core.ranking import rows
 
 _ELEMENTWISE = """abs add and bitcast_convert_type ceil clamp convert_element_type copy cos div eq
     exp expm1 floor ge gt integer_pow is_finite le log log1p logistic lt max min mul ne neg not or
@@ -71,6 +72,8 @@ def _apply(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Any:
     marks = _marks(equation, inputs)
     if not any(marks) or equation.primitive.name == "optimization_barrier":
         return _bind(equation, *inputs)
+    if is_shared_count(equation):
+        return [inputs[0].max(axis=-1)]
     if (called := varying.called_function(equation)) is not None:
         return _evaluate(called, inputs, lanes)
     if (rule := rule_for(equation, marks)) is not None:
@@ -151,7 +154,7 @@ def _dynamic_update(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
 
 
 def _takes_rows(equation: JaxprEqn) -> bool:
-    """Whether a gather is `ranking.rows`."""
+    """Whether a gather is `indexing.rows`."""
     (array, indices), params = equation.invars, equation.params
     numbers = params["dimension_numbers"]
     return (

@@ -5,6 +5,8 @@ from typing import Any
 
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
+from jaxopt_meta.core.lanes.sharing import is_shared_count
+
 Marks = list[bool]
 
 
@@ -22,6 +24,8 @@ def output_marks(traced: ClosedJaxpr, marks: Marks) -> Marks:
 def result_marks(equation: JaxprEqn, marks: Marks) -> Marks:
     """The same for one equation."""
     name = equation.primitive.name
+    if is_shared_count(equation):
+        return [False]
     if (called := called_function(equation)) is not None:
         return output_marks(called, marks)
     if name == "optimization_barrier":

@@ -1,0 +1,53 @@
+"""Reading and writing rows, without the checks and wrap-arounds that NumPy's indexing compiles in.
+
+Every index must lie from 0 to `len(array) - 1`.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxopt_meta.core.branching import set_apart
+
+
+def rows(array: Array, indices: Any) -> Array:
+    """`array[indices]`."""
+    return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def row(array: Array, index: Any) -> Array:
+    """`array[index]`, for one index that is the same in every run."""
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def window(array: Array, first: Any, count: int) -> Array:
+    """`array[first : first + count]`, where `first` may be traced."""
+    return lax.dynamic_slice_in_dim(array, first, count, allow_negative_indices=False)
+
+
+def coordinates_from(points: Array, sources: Array) -> Array:
+    """Points whose every coordinate comes from the row that `sources` names in its place."""
+    # Fused with a gather, the random numbers behind `sources` would be drawn one at a time.
+    return set_apart(
+        lambda: jnp.take_along_axis(
+            points, sources, axis=0, mode="promise_in_bounds", wrap_negative_indices=False
+        )
+    )
+
+
+def with_rows(array: Array, indices: Array, part: Array, where: Any = True) -> Array:
+    """`array` with the rows of `part` written at distinct `indices`, where `where` holds."""
+    beyond = len(array) + jnp.arange(len(indices), dtype=jnp.int32)
+    target = array.at[jnp.where(where, indices, beyond)]
+    return target.set(part, mode="drop", unique_indices=True, wrap_negative_indices=False)
+
+
+def with_window(array: Array, first: Any, part: Array) -> Array:
+    """`array` with `part` written from the index `first` on."""
+    return lax.dynamic_update_slice_in_dim(array, part, first, 0, allow_negative_indices=False)
+
+
+def padded(array: Array, length: int) -> Array:
+    """`array` with zero rows added up to `length`."""
+    return jnp.pad(array, [(0, length - len(array))] + [(0, 0)] * (array.ndim - 1))
