@@ -6,8 +6,7 @@ Equation numbers are the paper's.
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.interactions import inverse_weights
-from jaxopt_meta.algorithms.operators import Population, roulette
+from jaxopt_meta.algorithms.operators import Population, inverse_weights, roulette
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.registry import register

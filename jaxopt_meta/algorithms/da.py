@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopt_meta.algorithms.interactions import sum_over_members
+from jaxopt_meta.algorithms.forces import sum_over_members
 from jaxopt_meta.algorithms.limits import limited
 from jaxopt_meta.algorithms.operators import levy_steps, uniform_points
 from jaxopt_meta.core.algorithm import Algorithm

@@ -6,7 +6,7 @@ Equation numbers are the paper's.
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.interactions import SOFTENING, lengths, sum_over_members
+from jaxopt_meta.algorithms.forces import SOFTENING, lengths, sum_over_members
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.indexing import row

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.interactions import SOFTENING, lengths, sum_over_members
+from jaxopt_meta.algorithms.forces import SOFTENING, lengths, sum_over_members
 from jaxopt_meta.algorithms.limits import redrawn_outside
 from jaxopt_meta.algorithms.operators import Population, unit_scaled
 from jaxopt_meta.core.algorithm import Algorithm

@@ -5,13 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopt_meta.algorithms.interactions import (
-    SOFTENING,
-    inverse_weights,
-    lengths,
-    sum_over_members,
-)
-from jaxopt_meta.algorithms.operators import Population, unit_scaled
+from jaxopt_meta.algorithms.forces import SOFTENING, lengths, sum_over_members
+from jaxopt_meta.algorithms.operators import Population, inverse_weights, unit_scaled
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.indexing import row, rows

@@ -8,9 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopt_meta.algorithms.interactions import inverse_weights
 from jaxopt_meta.algorithms.limits import require_population
-from jaxopt_meta.algorithms.operators import Population, distinct_others, uniform_points
+from jaxopt_meta.algorithms.operators import (
+    Population,
+    distinct_others,
+    inverse_weights,
+    uniform_points,
+)
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.branching import when
 from jaxopt_meta.core.indexing import row, rows, with_window
@@ -172,8 +176,7 @@ class SLC(Algorithm):
 
     def _line_ups(self, players: Population, match: Match) -> Population:
         """The league after the losers take in their recruits and both teams rank their players."""
-        size, groups = self._size, (players, match.winners, match.recruits)
-        everyone = jax.tree.map(lambda *parts: jnp.concatenate(parts), *groups)
+        size, everyone = self._size, players.joined(match.winners, match.recruits)
         index = jnp.arange(len(everyone.values), dtype=jnp.int32)
         index, winners, recruits = jnp.split(index, [self.population, self.population + size])
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.interactions import lengths
+from jaxopt_meta.algorithms.forces import lengths
 from jaxopt_meta.algorithms.limits import require_population
 from jaxopt_meta.algorithms.operators import Population, uniform_points, unit_scaled
 from jaxopt_meta.core.algorithm import Algorithm
@@ -72,10 +72,7 @@ class WCA(Algorithm):
         return (points + self.flow * share * (targets - points))[1:], memory
 
     def observe(self, memory: Basin, points: Array, values: Array, search: Search) -> Basin:
-        old, outlets = memory.waters, self.rivers + 1
-        waters = Population(
-            jnp.concatenate([old.points[:1], points]), jnp.concatenate([old.values[:1], values])
-        )
+        waters, outlets = memory.waters.first(1).joined(Population(points, values)), self.rivers + 1
         index = jnp.arange(self.population, dtype=jnp.int32)
         # The best of each outlet and its streams takes the outlet's place; then the best outlet
         # takes the sea's.

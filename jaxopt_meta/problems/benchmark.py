@@ -14,9 +14,8 @@ _USUAL_DIM = 30
 
 
 class Benchmark(Problem):
-    """A problem with `minimizer`, a point where it takes its optimum, or None if none is known."""
+    """A test function, or a moved copy of any problem."""
 
-    minimizer: Any = None
     # Whether the function may be evaluated beyond its box, and never beats its optimum there.
     _extends = False
 

@@ -12,7 +12,7 @@ def finite_array(name: str, given: Any) -> np.ndarray:
         masked = np.ma.asarray(given)
         if masked.dtype.kind in "cmM":
             raise TypeError(f"they are {masked.dtype}")
-        array = np.array(masked.astype(np.float64).filled(np.nan))
+        array = np.array(np.ma.filled(masked.astype(np.float64), np.nan))
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be an array of real numbers: {error}") from None
     if array.ndim == 0 or array.size == 0:

@@ -19,7 +19,7 @@ def shifted(
     offset: Any = None,
     minimizer: Any = None,
     name: str | None = None,
-) -> Benchmark:
+) -> Problem:
     """A copy of `problem` with its optimum somewhere else in the same box.
 
     With a known minimizer, the optimum moves to a random place in the middle 80% of each range.
@@ -62,7 +62,7 @@ def shifted(
 
 def rotated(
     problem: Problem, *, seed: int = 0, minimizer: Any = None, name: str | None = None
-) -> Benchmark:
+) -> Problem:
     """A copy of `problem` turned at random about its minimizer, which couples its variables.
 
     Without a known minimizer it turns about the middle of the box, and each ray from there is
@@ -103,7 +103,7 @@ def _name(problem: Problem, change: str, seed: int) -> str:
 
 
 def _flat_minimizer(problem: Problem, given: Any) -> np.ndarray | None:
-    given = getattr(problem, "minimizer", None) if given is None else given
+    given = problem.minimizer if given is None else given
     if given is None:
         return None
     flat = _finite(problem, "minimizer", given)

@@ -15,9 +15,8 @@ from stepping import RecordedRandom, bowl, first_population, search_over
 import jaxopt_meta as jm
 from jaxopt_meta.algorithms.da import Dragonflies
 from jaxopt_meta.algorithms.gsa import Agents
-from jaxopt_meta.algorithms.interactions import inverse_weights
 from jaxopt_meta.algorithms.kh import Herd
-from jaxopt_meta.algorithms.operators import Population
+from jaxopt_meta.algorithms.operators import Population, inverse_weights
 
 pytestmark = pytest.mark.usefixtures("x64")
 SIZE, DIM = 12, 3
