@@ -15,6 +15,7 @@ from jaxopt_meta.analysis import significance
 from jaxopt_meta.analysis.caveats import caveats
 from jaxopt_meta.analysis.inputs import check_label, checked_runs, checked_tolerance
 from jaxopt_meta.core.checks import real_number
+from jaxopt_meta.experiments.beaten_optima import beaten_optima
 from jaxopt_meta.experiments.results import Results
 from jaxopt_meta.experiments.run_table import PROBLEM, SOLVED
 
@@ -53,7 +54,7 @@ class Comparison:
         tolerance: float = SOLVED,
         alpha: float = ALPHA,
     ) -> None:
-        self.runs = checked_runs(results)
+        self.runs, self._results = checked_runs(results), results
         tolerance = checked_tolerance(tolerance)
         if statistic not in ("mean", "median"):
             raise ValueError(f"statistic must be 'mean' or 'median', got {statistic!r}")
@@ -102,7 +103,7 @@ class Comparison:
 
     @cached_property
     def caveats(self) -> list[str]:
-        return caveats(self.runs, self.tolerance)
+        return [*beaten_optima(self._results), *caveats(self.runs, self.tolerance)]
 
     def friedman(self) -> Friedman:
         self._need_rivals()

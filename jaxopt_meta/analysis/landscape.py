@@ -19,6 +19,7 @@ from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.random import name_word, run_key, seed_words
 from jaxopt_meta.core.registry import as_algorithm, name_of
 from jaxopt_meta.core.state import State
+from jaxopt_meta.problems import catalog
 
 _GRID = 161
 _MOST_EVALUATIONS = 100_000
@@ -26,15 +27,17 @@ _GREYS = LinearSegmentedColormap.from_list("landscape", ["1.0", "0.55"])
 
 
 def landscape(
-    problem: Problem, algorithm: str | Algorithm, *, budget: int = 1000, seed: int = 0
+    problem: str | Problem, algorithm: str | Algorithm, *, budget: int = 1000, seed: int = 0
 ) -> Figure:
     """Contours of a problem of two variables, under every point that one run evaluates.
 
     The run is that of `minimize` in float64 with this budget and seed. Each shade covers the same
     share of the box, lighter being better, and infeasible parts are hatched.
     """
+    if isinstance(problem, str):
+        problem = catalog.problem(problem, dim=2)
     if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem, as from problem(name, dim=2), got {problem!r}")
+        raise TypeError(f"problem must be a Problem or a problem's name, got {problem!r:.200}")
     space = problem._space
     if problem.dim != 2 or not space.bounded or (space.lower == space.upper).any():
         raise ValueError(f"a landscape needs two free variables with bounds, unlike {problem!r}")

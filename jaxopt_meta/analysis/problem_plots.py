@@ -11,6 +11,7 @@ from matplotlib.ticker import EngFormatter
 
 from jaxopt_meta.analysis import drawing
 from jaxopt_meta.analysis.inputs import check_label, checked_runs, checked_tolerance
+from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.experiments.results import Results
 from jaxopt_meta.experiments.run_table import SOLVED
 from jaxopt_meta.experiments.wording import problem_title
@@ -18,7 +19,7 @@ from jaxopt_meta.experiments.wording import problem_title
 
 def convergence(
     results: Results,
-    problem: str | None = None,
+    problem: str | Problem | None = None,
     *,
     dim: int | None = None,
     algorithms: Sequence[str] | None = None,
@@ -41,7 +42,7 @@ def convergence(
 
 def boxes(
     results: Results,
-    problem: str | None = None,
+    problem: str | Problem | None = None,
     *,
     dim: int | None = None,
     algorithms: Sequence[str] | None = None,
@@ -58,11 +59,17 @@ def boxes(
 
 
 def _selection(
-    results: Results, problem: str | None, dim: int | None, algorithms: Sequence[str] | None
+    results: Results,
+    problem: str | Problem | None,
+    dim: int | None,
+    algorithms: Sequence[str] | None,
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """The scored runs of the chosen problem, and the styles of the chosen algorithms."""
     runs = checked_runs(results)
     styles = drawing.chosen_styles(runs, algorithms)
+    if isinstance(problem, Problem):
+        dim = problem.dim if dim is None else dim
+        problem = problem.name
     for column, wanted in (("problem", problem), ("dim", dim)):
         present = runs[column].unique().tolist()
         if wanted is None and len(present) > 1:

@@ -38,6 +38,8 @@ def success(
         raise ValueError(
             "no problem here has a target or a known optimum: give target, a value of the objective"
         )
+    for (name, _), own in runs[runs["goal_value"].notna()].groupby(PROBLEM, sort=False):
+        _check_value(name, own)
     met = _meets_goal(runs) & ~runs["failed"]
     warn_if_stopped(runs[~met])
     needed = _evaluations_to_goal(runs[met], results.curves).reindex(runs.index)
@@ -80,10 +82,7 @@ def _with_given_goals(
     without_optimum = set(runs.loc[~_has_optimum(runs), "problem"])
     targets = targets_by_name(target, target_error, list(runs["problem"].unique()), without_optimum)
     goals = pd.DataFrame(list(targets.values()), list(targets), _GOALS)
-    runs = runs.join(goals, on="problem").dropna(subset=_GOALS, how="all")
-    for (name, _), own in runs[runs["goal_value"].notna()].groupby(PROBLEM, sort=False):
-        _check_value(name, own)
-    return runs
+    return runs.join(goals, on="problem").dropna(subset=_GOALS, how="all")
 
 
 def _check_value(name: str, runs: pd.DataFrame) -> None:

@@ -74,7 +74,7 @@ def _parameters(name: str) -> str:
 
 def _meanings(kind: type) -> dict[str, str]:
     """What the docstrings of a class and its bases say of each attribute."""
-    meanings = {}
+    meanings: dict[str, str] = {}
     for base in reversed(kind.__mro__):
         section = inspect.cleandoc(base.__doc__ or "").partition("Attributes:\n")[2]
         for names, text in re.findall(r"^ {4}(\w[\w, ]*): (.*(?:\n {8}.*)*)", section, re.M):

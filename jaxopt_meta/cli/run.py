@@ -139,7 +139,9 @@ def _problems(
 ) -> list[Problem]:
     if not suites and not names:
         raise ValueError("give --suite, such as cec2017, or --problems, such as rastrigin")
-    if excluded and (names or not suites):
+    if not suites and set(names) <= set(catalog.list_suites()):
+        suites, names = names, []
+    if excluded and names:
         raise ValueError("--exclude leaves members out of a --suite, and cannot go with --problems")
     if suites and names:
         names = [name if "/" in name else f"{suite}/{name}" for suite in suites for name in names]

@@ -37,7 +37,7 @@ class Ledger:
 
     def finish(self) -> Results:
         tables = assemble(self._stored, self._packed, self._manifest["settings"])
-        return Results(**tables._asdict(), manifest=self._manifest)
+        return Results._from_tables(tables, self._manifest)
 
     def _held(self) -> pd.DataFrame:
         packed = packed_runs(self._packed)

@@ -4,39 +4,49 @@ from __future__ import annotations
 
 import os
 import warnings
-from pathlib import Path
 
 from jaxopt_meta.experiments.foreign import read_parts
 from jaxopt_meta.experiments.merging import Part, merge
 from jaxopt_meta.experiments.paths import as_path
 from jaxopt_meta.experiments.results import Results
+from jaxopt_meta.experiments.run_table import UNKNOWN_DIM
 from jaxopt_meta.experiments.store import read_folder
 
+Source = str | os.PathLike[str] | Results
 
-def load(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> Results:
-    """Open results, joining them if several paths are given.
+
+def load(source: Source, /, *more: Source) -> Results:
+    """Open results, joining them if several are given. Each is a path, or Results.
 
     A path is a folder that a sweep saved, or a CSV, TSV or xlsx file of up to 50 MB with a row a
     run and the columns algorithm, problem, and best or error (run and dim are optional).
 
-    A file's problems are matched to those of the other paths where only one fits: "F5" becomes
+    A file's problems are matched to those of the others where only one fits: "F5" becomes
     "cec2017/F5" and takes its dimension and optimum. `manifest["notes"]` lists what was matched.
     """
-    if isinstance(path, list | tuple):
-        raise TypeError(f"path must be a path, got {path!r:.200}: write load(first, second)")
-    parts = [part for each in (path, *more) for part in _open(as_path("path", each))]
+    if isinstance(source, list | tuple):
+        raise TypeError(f"load takes no list, got {source!r:.200}: write load(first, second)")
+    parts = [part for at, each in enumerate((source, *more), 1) for part in _open(each, at)]
     for part in parts:
         for doubt in part.doubts:
             warnings.warn(doubt, stacklevel=2)
     return merge(parts)
 
 
-def _open(path: Path) -> list[Part]:
+def _open(source: Source, position: int) -> list[Part]:
+    if isinstance(source, Results):
+        return [_part(f"argument {position}", source, [])]
+    path = as_path("what load opens", source)
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist: give a sweep's folder or a results file")
     if not path.is_dir():
         return read_parts(path)
     tables, manifest, damaged = read_folder(path)
     doubts = [f"{chunk} is damaged: run the sweep again to replace it" for chunk in damaged[:1]]
-    results = Results(**tables._asdict(), manifest=manifest)
-    return [Part(str(path), results, foreign=False, doubts=doubts)]
+    return [_part(str(path), Results._from_tables(tables, manifest), doubts)]
+
+
+def _part(name: str, results: Results, doubts: list[str]) -> Part:
+    # A file's problems still need matching after it has been loaded alone.
+    foreign = results.curves.empty and bool((results.runs["dim"] == UNKNOWN_DIM).any())
+    return Part(name, results, foreign, doubts)

@@ -44,7 +44,7 @@ def merge(parts: Sequence[Part]) -> Results:
     known = _KnownProblems()
     for index in sorted(range(len(parts)), key=lambda index: _vagueness(parts[index])):
         source, results, foreign, _ = parts[index]
-        runs = results.runs.astype({"algorithm": str, "problem": str}).reset_index(drop=True)
+        runs = results.runs.reset_index(drop=True)
         if foreign:
             runs = known.complete(source, known.rename(source, runs, notes))
         known.add(source, runs, strict=not foreign)

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+_FILE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".json", ".html", ".md", ".tex")
+
 
 def as_path(name: str, path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
@@ -16,6 +18,11 @@ def as_folder(name: str, path: Any) -> Path:
     folder = as_path(name, path)
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{name} must be a folder, but {folder} is a file")
+    if not folder.exists() and folder.suffix.lower() in _FILE_SUFFIXES:
+        raise ValueError(
+            f"{name} must be a folder, to hold several files, got {str(folder)!r}: "
+            f"leave out {folder.suffix}"
+        )
     return folder
 
 

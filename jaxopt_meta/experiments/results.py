@@ -11,8 +11,8 @@ import pandas as pd
 from jaxopt_meta.core.checks import boolean
 from jaxopt_meta.experiments import store
 from jaxopt_meta.experiments.paths import as_folder
-from jaxopt_meta.experiments.run_table import PROBLEM, by_problem, completed, scored
-from jaxopt_meta.experiments.tables import CURVE_COLUMNS, SOLUTION_COLUMNS, Tables
+from jaxopt_meta.experiments.run_table import PROBLEM, RUN, by_problem, completed, scored
+from jaxopt_meta.experiments.tables import Tables, empty_tables
 from jaxopt_meta.experiments.wording import counted
 
 
@@ -27,6 +27,9 @@ class Results:
         curves: The best feasible value so far, at checkpoints. Empty if none were recorded.
         solutions: The best point `x` of each run. Empty if none were recorded.
         manifest: The settings, versions and device that gave these results.
+
+    Curves and solutions of runs that are not in `runs` are dropped, so that
+    `Results(old.runs[mask], curves=old.curves)` is a subset.
     """
 
     def __init__(
@@ -38,9 +41,16 @@ class Results:
         manifest: dict[str, Any] | None = None,
     ) -> None:
         self.runs = completed(runs)
-        self.curves = _table("curves", curves, CURVE_COLUMNS)
-        self.solutions = _table("solutions", solutions, SOLUTION_COLUMNS)
+        self.curves = _rows_of(self.runs, "curves", curves)
+        self.solutions = _rows_of(self.runs, "solutions", solutions)
         self.manifest = dict(manifest or {})
+
+    @classmethod
+    def _from_tables(cls, tables: Tables, manifest: dict[str, Any]) -> Results:
+        """Spares tables that were made together the search for rows of other runs."""
+        results = cls(tables.runs, manifest=manifest)
+        results.curves, results.solutions = tables.curves, tables.solutions
+        return results
 
     @property
     def partial(self) -> bool:
@@ -105,11 +115,13 @@ class Results:
         return f"{kind}: {algorithms}, {problems}, {counted(len(self.runs), 'run')} in all"
 
 
-def _table(name: str, frame: pd.DataFrame | None, columns: list[str]) -> pd.DataFrame:
+def _rows_of(runs: pd.DataFrame, name: str, frame: pd.DataFrame | None) -> pd.DataFrame:
+    """The rows of the table called `name` that belong to `runs`."""
+    empty = getattr(empty_tables(), name)
     if frame is None:
-        return pd.DataFrame(columns=columns)
+        return empty
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"{name} must be a pandas DataFrame, got {type(frame).__name__}")
-    if not set(columns) <= set(frame.columns):
-        raise ValueError(f"{name} needs the columns {columns}; it has {list(frame.columns)}")
-    return frame
+    if not set(empty) <= set(frame):
+        raise ValueError(f"{name} needs the columns {list(empty)}; it has {list(frame)}")
+    return frame.astype(runs.dtypes[RUN].to_dict()).merge(runs[RUN], on=RUN)

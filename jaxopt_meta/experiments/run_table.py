@@ -21,6 +21,13 @@ _DEFAULTS = {
     "target_error": np.nan,
     "evaluations_to_target": np.nan,
 }
+_TYPES = {
+    **dict.fromkeys(["algorithm", "problem"], "str"),
+    **dict.fromkeys(["dim", "run"], "int64"),
+    **dict.fromkeys(["best", "error", "violation"], "float64"),
+    **dict.fromkeys(["target", "target_error", "evaluations_to_target"], "float64"),
+    "maximize": "bool",
+}
 
 
 def completed(runs: pd.DataFrame) -> pd.DataFrame:
@@ -39,6 +46,9 @@ def completed(runs: pd.DataFrame) -> pd.DataFrame:
         runs = runs.assign(run=runs.groupby(CELL, observed=True).cumcount())
     if runs[RUN].isna().any(axis=None):
         raise ValueError(f"runs has missing values in {RUN}: fill them in, or drop those rows")
+    for name in ("dim", "run"):
+        if (pd.to_numeric(runs[name], errors="coerce") % 1 != 0).any():
+            raise ValueError(f"the column {name} must hold whole numbers: convert it, or drop it")
     repeated = runs.duplicated(RUN)
     if repeated.any():
         algorithm, problem, _, run = runs.loc[repeated, RUN].iloc[0]
@@ -48,7 +58,7 @@ def completed(runs: pd.DataFrame) -> pd.DataFrame:
         )
     runs = runs.assign(**{name: value for name, value in _DEFAULTS.items() if name not in given})
     _check_directions(runs)
-    runs = runs.astype({"best": float, "error": float, "violation": float, "maximize": bool})
+    runs = runs.astype(_TYPES)
     standard = [*RUN, *_DEFAULTS]
     return runs[standard + [name for name in runs.columns if name not in standard]]
 

@@ -6,6 +6,7 @@ wherever the writer dies: a run counts as stored if `runs.parquet` or a chunk ha
 
 import contextlib
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -87,7 +88,11 @@ def locked(folder: Path) -> Iterator[None]:
 def read_manifest(folder: Path) -> Json:
     path = folder / MANIFEST
     if not path.is_file():
-        raise FileNotFoundError(f"{folder} has no {MANIFEST}: give the folder that a sweep wrote")
+        inner = (found for depth in (1, 2, 3) for found in folder.glob("*/" * depth + RUNS))
+        example = "".join(f", such as {found.parent}" for found in itertools.islice(inner, 1))
+        raise FileNotFoundError(
+            f"{folder} has no {MANIFEST}: give the folder that a sweep wrote{example}"
+        )
     try:
         manifest = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:

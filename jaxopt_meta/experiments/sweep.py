@@ -3,9 +3,11 @@
 import contextlib
 import functools
 import os
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
+from jaxopt_meta.experiments.beaten_optima import beaten_optima
 from jaxopt_meta.experiments.ledger import open_ledger
 from jaxopt_meta.experiments.machine import Machine, local_devices, make_machine, warn_if_slow
 from jaxopt_meta.experiments.manifest import make_manifest
@@ -99,7 +101,10 @@ def sweep(
                     ledger.add(packer.pack(event))
                 else:
                     advance(event)
-        return ledger.finish()
+        results = ledger.finish()
+    for note in beaten_optima(results):
+        warnings.warn(note, stacklevel=2)
+    return results
 
 
 def _engine(

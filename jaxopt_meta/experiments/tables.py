@@ -80,6 +80,11 @@ def assemble(stored: Tables | None, packed: list[pa.Table], settings: Json) -> T
     return tables._replace(runs=tables.runs.assign(**_grid_columns(tables.runs, settings)))
 
 
+def empty_tables() -> Tables:
+    """No runs, with every column in its stored type."""
+    return _unpack(SCHEMA.empty_table())
+
+
 def _unpack(packed: pa.Table) -> Tables:
     lists = {name: packed[f"curve_{name}"].combine_chunks() for name in _CURVE}
     curves = packed.select(RUN).take(lists["best"].value_parent_indices())

@@ -26,3 +26,5 @@ def test_the_history_is_every_evaluation_of_the_run_that_minimize_makes():
 def test_other_than_two_variables_are_refused():
     with pytest.raises(ValueError, match="two free variables"):
         jm.plots.landscape(jm.Problem(sum, (-1, 1), dim=3), "de")
+    with pytest.raises(ValueError, match="always has 3 variables"):
+        jm.plots.landscape("spring", "de")

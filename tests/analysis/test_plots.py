@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from made_up_results import AWKWARD_LABELS, from_samples, with_curves
 
+import jaxopt_meta as jm
 from jaxopt_meta import plots
 from jaxopt_meta.analysis import suite_plots
 from jaxopt_meta.experiments.results import Results
@@ -90,6 +91,7 @@ def test_what_cannot_be_drawn_is_explained():
         (lambda: plots.boxes(results, "F2", dim=3), "unknown dim '3'"),
         (lambda: plots.boxes(results, "F2", algorithms=["b"]), "unknown algorithm 'b'"),
         (lambda: plots.convergence(results, "F1"), "no curves"),
+        (lambda: plots.boxes(results, jm.problem("sphere")), "unknown problem 'sphere'"),
         (lambda: plots.ecdf(results), "needs curves"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -196,6 +196,7 @@ def test_success_at_a_value_needs_no_optimum_and_follows_the_direction():
 def test_a_target_that_cannot_be_meant_is_refused():
     for results, options, message in [
         (with_curves(["a"]), {"target": 1e-8}, "optimum of 'suite/F1', 100.0.*target_error"),
+        (from_samples({"a": [3]}, best=103, target=1e-8), {}, "optimum of 'F1', 100.0"),
         (with_curves(["a"]), {"target": 300, "target_error": 1}, "not both"),
         (from_samples({"a": [1]}), {"target": 1}, "only errors"),
         (from_samples({"a": [1]}, "best"), {"target_error": 1}, "'F1' is unknown"),

@@ -51,6 +51,7 @@ def test_suites_can_be_narrowed():
         return [problem.name for problem in run._problems(*arguments, [10], None)]
 
     assert names(["cec2017"], ["F5", "F1"], []) == ["cec2017/F5", "cec2017/F1"]
+    assert names([], ["cec2017"], []) == names(["cec2017"], [], [])
     kept = names(["cec2017", "yao"], [], ["F2", "yao/F3"])
     assert len(kept) == 30 + 23 - 3
     assert "cec2017/F3" in kept

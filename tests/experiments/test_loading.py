@@ -48,6 +48,19 @@ def test_their_problems_take_our_name_dimension_and_optimum(file, ours, name):
     assert set(results.curves["algorithm"]) == {"de"}
 
 
+def test_a_file_that_was_saved_as_a_folder_is_matched_too(file, ours, tmp_path):
+    load(file("algorithm,problem,best\nga,F2,203\n")).save(tmp_path / "saved")
+    assert load(tmp_path / "saved", ours).runs.iloc[0, :3].tolist() == ["ga", "suite/F2", 10]
+
+
+def test_a_subset_keeps_its_own_curves_and_joins_the_rest_again():
+    whole = with_curves(["de", "ga"])
+    chosen = whole.runs["run"] < 2
+    first, rest = (Results(whole.runs[mask], curves=whole.curves) for mask in (chosen, ~chosen))
+    assert set(first.curves["run"]) == {0, 1}
+    assert len(load(first, rest).curves) == len(whole.curves)
+
+
 def test_other_suites_and_dimensions_stay_apart(file, ours):
     theirs = file("algorithm,problem,dim,error\nga,other/F1,10,1\nga,F1,30,1\nga,F1,10,1\n")
     runs = load(ours, theirs).runs[-3:]
@@ -119,3 +132,8 @@ def test_bad_paths_are_explained(tmp_path):
         load(tmp_path / "absent")
     with pytest.raises(TypeError, match=r"load\(first, second\)"):
         load([tmp_path])
+    with pytest.raises(ValueError, match=r"leave out \.csv"):
+        with_curves(["de"]).save(tmp_path / "runs.csv")
+    with_curves(["de"]).save(tmp_path / "paper" / "de")
+    with pytest.raises(FileNotFoundError, match=r"such as .*paper.de"):
+        load(tmp_path)

@@ -49,6 +49,8 @@ def test_malformed_runs_are_refused():
         Results(pd.DataFrame({"algorithm": ["a"], "problem": ["p"]}))
     with pytest.raises(ValueError, match="run 0 of 'a' on 'F1' twice"):
         from_samples({"a": [[1, 2]]}, run=0)
+    with pytest.raises(ValueError, match="dim must hold whole numbers"):
+        from_samples({"a": [1]}, dim=2.5)
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,7 @@ def test_results_without_curves_or_settings_can_be_saved_but_not_resumed(tmp_pat
     results = jm.Results(pd.DataFrame({"algorithm": "a", "problem": "p", "best": [1.0, np.nan]}))
     results.save(tmp_path)
     pd.testing.assert_frame_equal(jm.load(tmp_path).runs, results.runs)
+    assert jm.load(tmp_path).curves.dtypes.equals(jm.load(VERSION_1).curves.dtypes)
     with pytest.raises(FileExistsError, match="no single sweep"):
         small_sweep(out=tmp_path)
 

@@ -156,6 +156,13 @@ def test_the_budget_follows_each_problems_dimension():
     assert (results.runs["evaluations"] == 10_000 * results.runs["dim"]).all()
 
 
+def test_an_optimum_that_runs_beat_is_pointed_out():
+    with pytest.warns(UserWarning, match="24 feasible runs beat the stated optimum"):
+        results = small_sweep(dict.fromkeys("ab", "random_search"), bowls(optimum=5))
+    with pytest.warns(UserWarning, match="beat the stated optimum"):
+        jm.stats.rank_sum(results)
+
+
 def test_progress_reaches_its_total():
     calls = []
     small_sweep(budget=50_000, progress=lambda *call: calls.append(call))
