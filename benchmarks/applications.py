@@ -17,7 +17,6 @@ ALGORITHMS = {
     "pso": jm.algorithm(
         "pso",
         population=10,
-        kept_at_bound=1.0,
         cognitive=0.3,
         social=0.7,
         inertia=lambda progress: 0.9 - 0.5 * progress,

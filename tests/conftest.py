@@ -1,7 +1,11 @@
+import gc
+
 import jax
 import pytest
 from hypothesis import settings
 
+# Tracing makes many small objects, and each full collection walks all the programs in memory.
+gc.set_threshold(50_000)
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 

@@ -17,9 +17,8 @@ class RecordedRandom:
         self.draws.append(np.asarray(numbers))
         return jnp.asarray(numbers)
 
-    def uniform(self, shape=(), low=None, high=None):
-        unit = self._keep(self.generator.random(shape))
-        return unit if low is None else low + (high - low) * unit
+    def uniform(self, shape=(), low=0, high=1):
+        return low + (high - low) * self._keep(self.generator.random(shape))
 
     def normal(self, shape=()):
         return self._keep(self.generator.standard_normal(shape))

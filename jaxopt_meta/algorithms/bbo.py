@@ -62,10 +62,7 @@ class BBO(Algorithm):
     ) -> Archipelago:
         old, elites = memory.habitats, self.elites
         values = jnp.where(ranks(values) < self.population - elites, values, jnp.inf)
-        everyone = Population(
-            jnp.concatenate([old.points[:elites], points]),
-            jnp.concatenate([old.values[:elites], values]),
-        )
+        everyone = old.first(elites).joined(Population(points, values))
         return memory._replace(habitats=everyone.sorted(self.population))
 
 
@@ -83,5 +80,5 @@ def _without_duplicates(points: Array, search: Search) -> Array:
     repeats = jnp.pad((points[1:] == points[:-1]).all(axis=1), (1, 0))
     chosen = search.random.integers((len(points), 1), search.dim)
     redrawn = repeats[:, None] & (jnp.arange(search.dim, dtype=jnp.int32) == chosen)
-    fresh = search.random.uniform((len(points), 1), search.lower, search.upper)
+    fresh = search.random.uniform((len(points), 1), low=search.lower, high=search.upper)
     return jnp.where(redrawn, fresh, points)

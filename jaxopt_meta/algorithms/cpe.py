@@ -68,7 +68,9 @@ class CPE(Algorithm):
 
     def _chase(self, lions: Array, search: Search) -> Array:
         start_point = (search.best_x.mean() + lions) / 2  # (2), (3)
-        return (start_point + search.best_x) * search.random.uniform(lions.shape, -1, 1)  # (4)
+        return (start_point + search.best_x) * search.random.uniform(
+            lions.shape, low=-1, high=1
+        )  # (4)
 
     def _pounce(self, lions: Array, search: Search) -> Array:
         on_weakest = search.random.uniform(lions.shape) < self.weakest_probability

@@ -10,6 +10,7 @@ from jax import Array
 from jaxopt_meta.algorithms.operators import Population
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.branching import computed_once
 from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
@@ -62,7 +63,7 @@ class GA(Algorithm):
         lot = random.uniform(mothers.shape)
         crosses = (lot < 0.5) & (random.uniform((len(mothers), 1)) < self.crossover_rate)
         spread = jnp.where(lot < 0.25, -spread, spread)
-        shift = jnp.where(crosses, (1 - spread) / 2 * (fathers - mothers), 0)
+        shift = computed_once(jnp.where(crosses, (1 - spread) / 2 * (fathers - mothers), 0))
         return jnp.concatenate([mothers + shift, fathers - shift])
 
     def _mutate(self, children: Array, search: Search) -> Array:

@@ -64,14 +64,18 @@ class KH(Algorithm):
         motion = (0.1 + 0.8 * left) * memory.motion
         motion += self.induced_speed * induced + self.foraging_speed * foraging
         diffuses = (random.uniform(size) < lag)[:, None]
-        diffusion = self.diffusion_speed * left * diffuses * random.uniform(position.shape, -1, 1)
+        diffusion = (
+            self.diffusion_speed * left * diffuses * random.uniform(position.shape, low=-1, high=1)
+        )
 
         stays = random.uniform(position.shape) < 0.8 + 0.2 * lag[:, None]
         crossed = jnp.where(stays, position, rows(position, random.integers(size, size)))
         moved = crossed + search.span.mean() / 2 * (motion + diffusion)
         # A variable that leaves the box returns between the bound and the best krill.
         for bound, beyond in ((search.lower, jnp.less), (search.upper, jnp.greater)):
-            moved = jnp.where(beyond(moved, bound), random.uniform((size, 1), best, bound), moved)
+            moved = jnp.where(
+                beyond(moved, bound), random.uniform((size, 1), low=best, high=bound), moved
+            )
 
         weights = inverse_weights(memory.krill.values)
         centre = (weights / weights.sum()) @ position

@@ -191,7 +191,8 @@ class LSHADE(Algorithm):
         mean_weight, mean_rate = roster.history.draw(search, batch).T
         rate = fastmath.clip(mean_rate + _SPREAD * search.random.normal(batch), 0, 1)
         # Drawing a Cauchy number until F is positive is the same as drawing from fewer angles.
-        angle = search.random.uniform(batch, -fastmath.arctan(mean_weight / _SPREAD), jnp.pi / 2)
+        lowest = -fastmath.arctan(mean_weight / _SPREAD)
+        angle = search.random.uniform(batch, low=lowest, high=jnp.pi / 2)
         slope = fastmath.sin(angle) / jnp.abs(fastmath.cos(angle))
         weight = fastmath.clip(mean_weight + _SPREAD * slope, jnp.finfo(search.dtype).eps, 1)
         return weight, weight, jnp.where(mean_rate < 0, 0, rate)

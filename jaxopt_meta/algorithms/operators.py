@@ -50,7 +50,7 @@ class Population(NamedTuple):
 
 def uniform_points(search: Search, count: int) -> Array:
     """`count` points drawn uniformly from the box."""
-    return search.random.uniform((count, search.dim), search.lower, search.upper)
+    return search.random.uniform((count, search.dim), low=search.lower, high=search.upper)
 
 
 def distinct_others(random: Random, taken: list[Array], count: int, size: Any) -> list[Array]:

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,6 +11,7 @@ from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.branching import when
 from jaxopt_meta.core.indexing import rows, with_window
+from jaxopt_meta.core.lanes.mapping import map_lanes
 from jaxopt_meta.core.ranking import order, ranks
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
@@ -55,9 +55,8 @@ class SFL(Algorithm):
 
     def propose(self, memory: Pond, search: Search) -> tuple[Array, Pond]:
         attempt, random = memory.attempt, search.random
-        best, worst = jax.vmap(self._submemeplex, 1)(
-            memory.values, random.uniform(memory.values.shape)
-        )
+        in_each_memeplex = map_lanes(self._submemeplex, (True, True), True, axis=-1)
+        best, worst = in_each_memeplex(memory.values, random.uniform(memory.values.shape))
         leaper = jnp.where(attempt == _TO_LOCAL_BEST, worst, memory.leaper)
         guide = jnp.where(attempt == _TO_LOCAL_BEST, _at(memory.frogs, best), 0)
         origin = rows(memory.history, _at(memory.frogs, leaper))

@@ -155,7 +155,7 @@ class SLC(Algorithm):
         """The weakest substitute moves through or toward the centre of the fixed players."""
         team = match.winners
         centre = (ranks(team.values) < self._fixed).astype(search.dtype) @ team.points / self._fixed
-        reflection = -search.random.uniform(search.dim, 0.9, 1)
+        reflection = -search.random.uniform(search.dim, low=0.9, high=1)
         side = jnp.where(match.attempt == _REFLECT, reflection, 0.45)
         moved = centre + side * (rows(team.points, team.values.argmax()) - centre)
         return jnp.where(match.attempt == _ANYWHERE, uniform_points(search, 1)[0], moved)

@@ -4,8 +4,10 @@ These functions work on flat points and one run. The first population goes throu
 and `tell` as every later batch, so a program holds one copy of the objective.
 """
 
+import contextlib
 import dataclasses
 import functools
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -20,6 +22,7 @@ from jaxopt_meta.core.record import Record
 from jaxopt_meta.core.scores import worst_score
 from jaxopt_meta.core.space import Space
 from jaxopt_meta.core.state import Search, State
+from jaxopt_meta.core.tracing import TRACING_ERRORS, tracing
 
 if TYPE_CHECKING:
     from jaxopt_meta.core.algorithm import Algorithm
@@ -64,7 +67,11 @@ def init(
 
     def rehearse(state: State, first_scores: Array) -> tuple[Array, Any]:
         memory = _start(algorithm, state, first_scores)
-        return algorithm.propose(memory, _search(algorithm, state, _PROPOSE))[0], memory
+        with _tracing(algorithm):
+            proposal = algorithm.propose(memory, _search(algorithm, state, _PROPOSE))
+        if not isinstance(proposal, tuple) or len(proposal) != 2:
+            raise TypeError(f"{type(algorithm).__name__}.propose must return (points, memory)")
+        return proposal[0], memory
 
     size = algorithm.population_size(space.layout.dim)
     first_scores = jnp.full(size, worst_score(dtype), dtype)
@@ -104,7 +111,7 @@ def ask(algorithm: "Algorithm", state: State) -> tuple[Array, State]:
 
     def proposal(carry: Any) -> tuple[Array, Array, Any]:
         memory = carry[2]
-        with jax.default_matmul_precision("highest"):
+        with _tracing(algorithm):
             points, proposed = algorithm.propose(memory, search)
             wanted = algorithm.wanted(proposed, search)
         wanted = jnp.asarray(batch if wanted is None else wanted, state.budget.dtype)
@@ -135,7 +142,7 @@ def tell(algorithm: "Algorithm", state: State, costs: Array, violations: Array |
         return _like(memory, _start(algorithm, state, first_scores[:size]), algorithm, "start")
 
     def observe(memory: Any) -> Any:
-        with jax.default_matmul_precision("highest"):
+        with _tracing(algorithm):
             observed = algorithm.observe(memory, state._points, scores, search)
         return _like(memory, observed, algorithm, "observe")
 
@@ -157,9 +164,23 @@ def noise_keys(state: State) -> Array:
     return Random(state._stream, _NOISE).key(state._batch)
 
 
+@contextlib.contextmanager
+def _tracing(algorithm: "Algorithm") -> Iterator[None]:
+    name = type(algorithm).__name__
+    try:
+        with tracing(name, "draw from search.random"):
+            yield
+    except TRACING_ERRORS as error:
+        error.add_note(f"{name}'s methods are compiled: use jax.numpy, and jnp.where for an if.")
+        raise
+    except dataclasses.FrozenInstanceError as error:
+        error.add_note(f"{name} is immutable: keep what changes in the memory that it returns.")
+        raise
+
+
 def _start(algorithm: "Algorithm", state: State, scores: Array) -> Any:
     points = state._space.first_points(state._seed, 0, len(scores))
-    with jax.default_matmul_precision("highest"):
+    with _tracing(algorithm):
         memory = algorithm.start(points, scores, _search(algorithm, state, _START))
     return cast_floats(jax.tree.map(jnp.asarray, memory), scores.dtype)
 

@@ -11,13 +11,8 @@ from jax import Array, lax
 from jaxopt_meta.core.index_check import with_checked_indices
 from jaxopt_meta.core.layout import Layout
 from jaxopt_meta.core.static_function import StaticFunction
+from jaxopt_meta.core.tracing import TRACING_ERRORS, tracing
 
-_TRACING_ERRORS = (
-    jax.errors.ConcretizationTypeError,
-    jax.errors.TracerArrayConversionError,
-    jax.errors.TracerIntegerConversionError,
-    jax.errors.NonConcreteBooleanIndexError,
-)
 _STATIC = {"static": True}
 
 
@@ -53,19 +48,19 @@ class Objective:
     def evaluate(self, points: Array, keys: Array | None) -> tuple[Array, Array | None]:
         """The costs of [batch, dim] points, and their violations if there are constraints."""
         try:
-            with jax.default_matmul_precision("highest"):
+            with tracing("the objective", "use stochastic=True and its key, or jit=False"):
                 costs = self._costs(points, keys)
                 return costs, self._map(self.violation, points) if self.constrained else None
         except Exception as error:
-            cause = error if isinstance(error, _TRACING_ERRORS) else error.__cause__
-            if not isinstance(cause, _TRACING_ERRORS):
+            cause = error if isinstance(error, TRACING_ERRORS) else error.__cause__
+            if not isinstance(cause, TRACING_ERRORS):
                 # NumPy habits, and libraries that report a traced array in words of their own.
                 if re.search("Tracer|JAX arrays", str(error)):
                     error.add_note("Code that needs NumPy arrays runs with minimize(jit=False).")
                 raise
             raise TypeError(
                 f"JAX cannot trace the objective or a constraint ({type(cause).__name__}): "
-                "write it with jax.numpy, or call minimize(..., jit=False)"
+                "write it with jax.numpy. Only minimize can do without, with jit=False"
             ) from error
 
     def cost(self, point: Array, key: Array | None = None) -> Array:

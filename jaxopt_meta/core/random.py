@@ -29,10 +29,10 @@ class Random:
         self._wide = seed.dtype == jnp.uint64
         self._dtype = jnp.float64 if self._wide else jnp.float32
 
-    def uniform(self, shape: Shape = (), low: Any = None, high: Any = None) -> Array:
-        """Uniform on [0, 1), or between `low` and `high`."""
+    def uniform(self, shape: Shape = (), *, low: Any = 0, high: Any = 1) -> Array:
+        """Uniform on [`low`, `high`)."""
         unit = self._uniform_at(_counters(shape))
-        return unit if low is None else low + (high - low) * unit
+        return low + (high - low) * unit
 
     def normal(self, shape: Shape = ()) -> Array:
         """Standard normal."""
@@ -83,7 +83,8 @@ class Random:
 
 
 def _counters(shape: Shape) -> Array:
-    shape = (shape,) if isinstance(shape, int) else tuple(shape)
+    if not isinstance(shape, tuple | list):
+        shape = (whole_number("the shape, which comes first,", shape),)
     return lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
 
 

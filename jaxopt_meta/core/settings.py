@@ -27,6 +27,7 @@ class Settings:
     """Subclasses are frozen dataclasses and pytrees, and check their fields by annotation."""
 
     def __init_subclass__(cls) -> None:
+        _check_declarations(cls)
         dataclasses.dataclass(frozen=True, kw_only=True, init=False)(cls)
         cls.__init__ = Settings._assign  # type: ignore[method-assign, assignment]
         cls.__signature__ = _signature(cls)  # type: ignore[attr-defined]
@@ -65,6 +66,22 @@ class Settings:
         settings = object.__new__(cls)
         vars(settings).update(zip(names, leaves, strict=True), **dict(static), _leaves=names)
         return settings
+
+
+def _check_declarations(settings: type) -> None:
+    """Refuse what a dataclass would silently ignore."""
+    own, inherited = vars(settings), getattr(settings, "__dataclass_fields__", {})
+    if "__init__" in own:
+        raise TypeError(
+            f"{settings.__name__} must not define __init__: declare each hyperparameter as an "
+            "annotated field, such as `population: int = 30`"
+        )
+    fields = setting_fields(settings) if inherited else {}
+    for name in (own.keys() & fields.keys()) - inspect.get_annotations(settings).keys():
+        raise TypeError(
+            f"{settings.__name__}.{name} needs its annotation to replace the inherited default: "
+            f"write `{name}: {' | '.join(sorted(_kinds(fields[name])))} = ...`"
+        )
 
 
 def _signature(settings: type) -> inspect.Signature:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_meta.core.ranking import rows
+from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.record import feasible_costs, usable
 from jaxopt_meta.core.state import State
 
