@@ -79,10 +79,17 @@ class Algorithm(Settings):
         steps: Any = None,
         dtype: Any = None,
     ) -> State:
-        """Begin a run. The arguments mean what they do in `minimize`."""
-        space = make_space(
-            bounds, dim=dim, x0=x0, scale=scale, integrality=integrality, steps=steps
-        )
+        """Begin a run. The arguments mean what they do in `minimize`.
+
+        A `Problem` in place of `bounds` gives its box and its discrete variables.
+        """
+        variables = {"dim": dim, "integrality": integrality, "steps": steps}
+        if isinstance(bounds, Problem):
+            for name in (name for name, given in variables.items() if given is not None):
+                raise bounds._already_fixes(name)
+            space = bounds._started_at(x0, scale)._space
+        else:
+            space = make_space(bounds, x0=x0, scale=scale, **variables)
         check_fit(self, space)
         budget, dtype = checked_budget(budget, space.layout.dim), float_type(dtype)
         if needs_x64(dtype, 0 if is_traced(budget) else budget) and not has_x64():
@@ -123,6 +130,8 @@ class Algorithm(Settings):
             return self.tell(state, jax.vmap(fn)(candidates))
         if fn.maximize:
             raise ValueError(f"step minimises, but {fn.name} is maximised: negate it, or minimize")
+        if fn._space.steps is not None and _checked_state(state)._space.steps is None:
+            raise ValueError(f"{fn.name} has discrete variables: begin with init(key, problem)")
         points, state = contract.ask(self, _checked_state(state))
         costs, violations = fn._objective(points.dtype).evaluate(points, contract.noise_keys(state))
         return self.tell(state, fn._value_of(costs), violations)

@@ -4,8 +4,6 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import jax
-from jax import Array
 from jax.extend.core import Literal
 
 from jaxopt_meta.core.lanes.varying import called_function
@@ -20,15 +18,9 @@ _INDEX_ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 
 
-def with_checked_indices(function: Callable[..., Array]) -> Callable[..., Array]:
-    """`function`, which now raises if a constant index lies outside its first argument."""
-
-    def checked(*arguments: Array) -> Array:
-        traced = jax.make_jaxpr(function)(*arguments)
-        _check(traced.jaxpr, {traced.jaxpr.invars[0]})
-        return jax.core.eval_jaxpr(traced.jaxpr, traced.consts, *arguments)[0]
-
-    return checked
+def check_indices(jaxpr: Any) -> None:
+    """Raise if a constant index lies outside the first argument of a traced function."""
+    _check(jaxpr, {jaxpr.invars[0]})
 
 
 def _check(jaxpr: Any, views: set[Any]) -> None:

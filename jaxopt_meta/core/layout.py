@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxopt_meta.core.checks import is_traced
+from jaxopt_meta.core.numpy_data import unremembered
 
 
 def _holds_only_numbers(node: Any) -> bool:
@@ -103,7 +104,7 @@ class Layout:
 
     def flatten_batch(self, candidates: Any) -> Array:
         """The inverse of `unflatten`."""
-        leaves = self.structure.flatten_up_to(candidates)
+        leaves = map(unremembered, self.structure.flatten_up_to(candidates))
         parts = []
         for leaf, shape in zip(map(jnp.asarray, leaves), self.shapes, strict=True):
             leading = leaf.shape[: leaf.ndim - len(shape)]

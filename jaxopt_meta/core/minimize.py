@@ -184,7 +184,7 @@ def _as_problem(fn: Any, x0: Any, scale: Any, **options: Any) -> Problem:
     for name, value in options.items():
         default = parameters[name].default
         if type(value) is not type(default) or value != default:
-            raise ValueError(f"{fn!r} already fixes {name}: leave it out, or make a new Problem")
+            raise fn._already_fixes(name)
     return fn._started_at(x0, scale)
 
 

@@ -1,6 +1,7 @@
 """Evaluating a batch of flat points with a user's functions."""
 
 import dataclasses
+import functools
 import re
 from typing import Any
 
@@ -8,8 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopt_meta.core.index_check import with_checked_indices
+from jaxopt_meta.core.index_check import check_indices
 from jaxopt_meta.core.layout import Layout
+from jaxopt_meta.core.numpy_data import released
 from jaxopt_meta.core.static_function import StaticFunction
 from jaxopt_meta.core.tracing import TRACING_ERRORS, tracing
 
@@ -83,10 +85,17 @@ class Objective:
         return self._map(self.cost, points, *([keys] if self.stochastic else []))
 
     def _map(self, function: Any, *batches: Any) -> Array:
-        function = with_checked_indices(function)
+        function = functools.partial(_inspected, function)
         if self.slice_size is None:
             return jax.vmap(function)(*batches)
         return lax.map(lambda row: function(*row), batches, batch_size=self.slice_size)
+
+
+def _inspected(function: Any, *arguments: Array) -> Array:
+    """`function(*arguments)`, traced on its own first so that it can be checked."""
+    traced = jax.make_jaxpr(lambda *arguments: function(*arguments))(*arguments)
+    check_indices(traced.jaxpr)
+    return jax.core.eval_jaxpr(traced.jaxpr, released(traced.consts), *arguments)[0]
 
 
 def as_cost(value: Any, maximize: bool, dtype: Any, library: Any) -> Any:

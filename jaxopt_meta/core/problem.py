@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxopt_meta.core.checks import boolean, is_traced, real_number
+from jaxopt_meta.core.numpy_data import unremembered
 from jaxopt_meta.core.objective import Objective
 from jaxopt_meta.core.precision import cast_floats, has_x64
 from jaxopt_meta.core.random import checked_key
@@ -140,11 +141,14 @@ class Problem:
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, dim={self.dim}, optimum={self.optimum})"
 
+    def _already_fixes(self, name: str) -> ValueError:
+        return ValueError(f"{self!r} already fixes {name}: leave it out, or make a new Problem")
+
     def _started_at(self, x0: Any, scale: Any) -> Self:
-        """A copy with the `x0` and `scale` of a call to `minimize`, where those are given."""
+        """A copy with the `x0` and `scale` of `minimize` or `init`, where those are given."""
         for name, given in {"x0": x0, "scale": scale}.items():
             if given is not None and name in self._fixed_start:
-                raise ValueError(f"{self!r} already fixes {name}: leave it out of minimize")
+                raise self._already_fixes(name)
         started = copy.copy(self)
         started._space = self._space.started_at(x0, scale)
         return started
@@ -153,7 +157,7 @@ class Problem:
         """The functions as they stand now, with their data in `dtype` if one is given."""
         fn, constraints, equalities = self._functions
         objective = Objective(
-            args=self._args,
+            args=jax.tree.map(unremembered, self._args),
             tolerance=self._tolerance,
             function=StaticFunction(fn),
             constraints=None if constraints is None else StaticFunction(constraints),

@@ -18,6 +18,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxopt_meta.core.numpy_data import forget_other_precision
+
 _LARGEST_HASHED_ARRAY = 2**24
 _MOST_OPENED_ITEMS = 64
 _MOST_OPENED_OBJECTS = 500
@@ -38,6 +40,7 @@ class StaticFunction:
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         before = _Snapshot(self.function)
+        forget_other_precision(before.held)
         result = self.function(*args, **kwargs)
         self._outputs |= before.differences(_Snapshot(self.function))
         return result
@@ -64,7 +67,7 @@ class _Snapshot:
     def __init__(self, function: Any) -> None:
         self.marks: dict[Path, Any] = {}
         # Holding the objects keeps their ids from being reused.
-        self._held: list[Any] = []
+        self.held: list[Any] = []
         opened: dict[int, Path] = {}
         waiting: collections.deque[tuple[Path, Any]] = collections.deque([((), function)])
         while waiting:
@@ -74,7 +77,7 @@ class _Snapshot:
                 continue
             has_room = len(opened) < _MOST_OPENED_OBJECTS
             self.marks[path], parts = _open(value) if has_room else (_mark(value), {})
-            self._held += [value, *parts.values()]
+            self.held += [value, *parts.values()]
             if 0 < len(parts) <= _MOST_OPENED_ITEMS or (parts and callable(value)):
                 opened[id(value)] = path
                 waiting.extend(((*path, name), part) for name, part in parts.items())

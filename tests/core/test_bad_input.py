@@ -124,3 +124,13 @@ def test_indices_inside_the_candidate_pass():
         return x[2] + x[-3] + x[x.argmin()] + jax.lax.dynamic_slice(x, [1], [2]).sum() + table[1]
 
     assert jm.Problem(fn, BOX, args=(np.arange(2.0),))([4, 1, 2]) == 2 + 4 + 1 + 3 + 1
+
+
+def test_a_discrete_problem_is_never_stepped_as_a_continuous_one():
+    gears, algorithm = jm.problem("gear_train"), jm.algorithm("random_search")
+    with pytest.raises(ValueError, match=r"init\(key, problem\)"):
+        algorithm.step(algorithm.init(KEY, gears.bounds), gears)
+    with pytest.raises(ValueError, match="already fixes dim"):
+        algorithm.init(KEY, gears, dim=4)
+    teeth = algorithm.step(algorithm.init(KEY, gears), gears).best_x
+    assert (teeth == teeth.round()).all()
