@@ -1,5 +1,6 @@
 """Hold an algorithm, yours or ours, to the contract that `minimize` and `sweep` rely on."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.compiler import quick_options
 from jaxopt_meta.core.precision import cast_floats, float_type
 from jaxopt_meta.core.registry import as_algorithm
 from jaxopt_meta.core.state import Search, State
@@ -61,7 +63,7 @@ def check_algorithm(algorithm: Algorithm | str, *, dim: int = 4, dtype: Any = No
         _check_types(watched, plain)
         traces: list[None] = []
 
-        @jax.jit
+        @functools.partial(jax.jit, compiler_options=quick_options(jax.default_backend()))
         def run(*args: Any) -> _Audit:
             traces.append(None)
             return _audited_run(*args)

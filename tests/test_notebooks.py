@@ -6,6 +6,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from jaxopt_meta.core.compiler import quick_options
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
@@ -21,6 +23,8 @@ def test_all_five_are_found():
 def test_a_notebook_runs_and_draws_without_warnings(path, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXOPT_META_SMALL_NOTEBOOKS", "1")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    flags = [f"--{name}={str(value).lower()}" for name, value in quick_options("cpu").items()]
+    monkeypatch.setenv("XLA_FLAGS", " ".join(flags))
     notebook = nbformat.read(path, as_version=4)
     nbformat.validate(notebook)
     assert not outputs(notebook), "commit notebooks without their outputs"

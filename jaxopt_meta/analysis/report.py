@@ -37,7 +37,7 @@ def report(
     alpha: float = ALPHA,
     tables: str | os.PathLike[str] | None = None,
 ) -> str:
-    """Write a report as one HTML file that needs no other, and return its verdict.
+    """Write a report as one HTML file that needs no other, and return its verdict and cautions.
 
     Args:
         results: From `sweep` or `load`.
@@ -63,7 +63,7 @@ def report(
         for name, table in content.tables.items():
             for suffix in export.SUFFIXES:
                 export.write_table(table, folder / f"{name}{suffix}")
-    return "\n".join(content.verdict)
+    return "\n".join([*content.verdict, *content.cautions])
 
 
 class _Report:
@@ -72,14 +72,16 @@ class _Report:
     def __init__(self, results: Results, comparison: Comparison, findings: Findings | None) -> None:
         self.results, self.comparison, self.findings = results, comparison, findings
         self.verdict = verdict(comparison, findings)
+        self.cautions = cautions(results, comparison)
         self.order = list(comparison.mean_ranks.index)
         self.tables: dict[str, pd.DataFrame] = {}
 
     def sections(self) -> Iterator[str]:
         headline, *support = self.verdict
         yield page.block("verdict", page.text("h1", headline), page.bullets(support))
-        if notes := cautions(self.results, self.comparison):
-            yield page.block("cautions", page.text("h3", "Read with care"), page.bullets(notes))
+        if self.cautions:
+            heading = page.text("h3", "Read with care")
+            yield page.block("cautions", heading, page.bullets(self.cautions))
         if self.findings is not None:
             yield from self._ranking(self.findings)
             yield from self._pairs(self.findings)

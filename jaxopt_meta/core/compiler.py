@@ -15,6 +15,11 @@ _ONE_THREAD: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_multi_thread_eigen": False,
 }
+_QUICK = (
+    ("xla_backend_optimization_level", 0),
+    ("xla_cpu_parallel_codegen_split_count", 1),
+    ("xla_cpu_use_fusion_emitters", False),
+)
 _WIDE_VECTORS = (("xla_cpu_prefer_vector_width", 512),)
 # With wide vectors jaxlib 0.10 miscompiles arctan. So they are kept for programs whose only
 # elementary functions are exp, log, sqrt and tanh, which the tests check at that width.
@@ -32,6 +37,11 @@ def compiler_options(platform: str, *, one_thread: bool) -> dict[str, Any]:
     if platform != "cpu":
         return {}
     return dict(_known(tuple((_CPU_OPTIONS | (_ONE_THREAD if one_thread else {})).items())))
+
+
+def quick_options(platform: str) -> dict[str, Any]:
+    """Options that shorten compiling, for a program that runs too briefly to repay it."""
+    return dict(_known(_QUICK)) if platform == "cpu" else {}
 
 
 def vector_options(program: str, platform: str) -> dict[str, Any] | None:

@@ -135,7 +135,7 @@ class Problem:
         return self._value_of(self._evaluate(x, key)[0])
 
     def violation(self, x: Any) -> Any:
-        """The summed excess of the constraints at `x`: 0 where it is feasible."""
+        """The summed excess of the constraints at `x`. Bounds and discreteness are not checked."""
         return self._evaluate(x, None)[1]
 
     def __repr__(self) -> str:

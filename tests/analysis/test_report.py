@@ -40,6 +40,7 @@ def test_the_page_is_self_contained_and_labels_stay_text(tmp_path):
     assert set(AWKWARD_LABELS) <= set(page.texts)
     assert page.tags[page.tags.index("body") :][:3] == ["body", "div", "h1"]
     assert said.splitlines()[0] in page.texts
+    assert "results are partial" in said
     assert any("results are partial" in text for text in page.texts)
     assert page.tags.count("img") == 4
     assert all(address.startswith("data:") for address in page.addresses)
