@@ -3,7 +3,9 @@
     python benchmarks/costs.py
     python benchmarks/costs.py --immediate
 
-Times are wall times with all cores. The compile time is the first call less the warm median.
+Times are wall times with all cores. The compile time is the first call less the warm median. Each
+warm call is followed by one of `pso`, and the ratio is the median over those pairs, so that a
+machine whose speed drifts does not move it.
 """
 
 import argparse
@@ -20,15 +22,18 @@ from jaxopt_meta.core.compiler import compiler_options, vector_options
 from jaxopt_meta.core.general_form import in_general_form
 
 
-def timed(run, evaluations, repeats):
-    """Nanoseconds an evaluation, and seconds to compile."""
-    seconds = []
-    for seed in range(1 + repeats):
-        began = time.perf_counter()
-        run(seed)
-        seconds.append(time.perf_counter() - began)
-    warm = statistics.median(seconds[1:])
-    return 1e9 * warm / evaluations, seconds[0] - warm
+def seconds(run, seed):
+    began = time.perf_counter()
+    run(seed)
+    return time.perf_counter() - began
+
+
+def timed(run, reference, repeats):
+    """The warm seconds, their ratio to those of `reference`, and the seconds to compile."""
+    first = seconds(run, 0)
+    pairs = [(seconds(run, seed), seconds(reference, seed)) for seed in range(1, 1 + repeats)]
+    warm = statistics.median(own for own, _ in pairs)
+    return warm, statistics.median(own / other for own, other in pairs), first - warm
 
 
 def objective_alone(suite, runs, budget):
@@ -83,21 +88,21 @@ def main():
     size = {"runs": options.runs, "budget": options.budget}
     evaluations = len(suite) * options.runs * options.budget
 
-    floor, _ = timed(objective_alone(suite, **size), evaluations, options.repeats)
+    def sweeping(algorithm):
+        return lambda seed: jm.sweep(algorithm, suite, seed=seed, progress=False, **size)
+
     print("| Algorithm | Population | ns an evaluation | Times `pso` | Compile, s |")
     print("|---|--:|--:|--:|--:|")
-    costs = {}
+    pso = sweeping(algorithms["pso"])
     for name, algorithm in algorithms.items():
-
-        def run(seed, algorithm=algorithm):
-            jm.sweep(algorithm, suite, seed=seed, progress=False, **size)
-
-        costs[name], compiling = timed(run, evaluations, options.repeats)
+        warm, ratio, compiling = timed(sweeping(algorithm), pso, options.repeats)
         if name == "pso":
-            print(f"| the objective alone | | {floor:.0f} | {floor / costs['pso']:.1f} | |")
+            floor, share, _ = timed(objective_alone(suite, **size), pso, options.repeats)
+            print(f"| the objective alone | | {1e9 * floor / evaluations:.0f} | {share:.1f} | |")
         print(
-            f"| `{name}` | {algorithm.population_size(options.dim)} | {costs[name]:,.0f} "
-            f"| {costs[name] / costs['pso']:.1f} | {compiling:.1f} |",
+            f"| `{name}` | {algorithm.population_size(options.dim)} "
+            f"| {1e9 * warm / evaluations:,.0f} | {1 if name == 'pso' else ratio:.1f} "
+            f"| {compiling:.1f} |",
             flush=True,
         )
 

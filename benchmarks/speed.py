@@ -30,8 +30,7 @@ SLOW = ("pygmo", "scipy", "mealpy")
 def measure(library, algorithm, options):
     runs = options.slow_runs if library in SLOW else options.runs
     compiles = library in COMPILING
-    repeats = options.repeats if library in ("jaxopt_meta", "minionpy") else options.other_repeats
-    calls = repeats + compiles
+    calls = options.repeats + compiles
     job = contenders.Job(library, algorithm, options.dim, runs, options.budget, calls)
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder) / "answer.json"
@@ -56,8 +55,7 @@ def main():
     parser.add_argument("--runs", type=int, default=50)
     parser.add_argument("--slow-runs", type=int, default=1, help=f"runs for {', '.join(SLOW)}")
     parser.add_argument("--budget", type=int, default=12_000)
-    parser.add_argument("--repeats", type=int, default=3, help="warm calls, ours and minionpy's")
-    parser.add_argument("--other-repeats", type=int, default=1, help="those of the other peers")
+    parser.add_argument("--repeats", type=int, default=3, help="the number of warm calls")
     parser.add_argument("--json", type=Path, help="also write the figures to this file")
     options = parser.parse_args()
     if options.budget % contenders.POPULATION:

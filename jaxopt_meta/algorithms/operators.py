@@ -1,11 +1,13 @@
 """Steps that several algorithms share."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxopt_meta.core import fastmath
+from jaxopt_meta.core.branching import computed_once
 from jaxopt_meta.core.indexing import rows
 from jaxopt_meta.core.random import Random
 from jaxopt_meta.core.ranking import order, ranks
@@ -111,6 +113,9 @@ def roulette(random: Random, weights: Array, shape: tuple[int, ...]) -> Array:
 
 def levy_steps(random: Random, shape: tuple[int, ...]) -> Array:
     """Steps of a Levy flight with index 1.5, by Mantegna's (1994) method."""
-    size = jnp.abs(random.normal(shape))
+    count = (math.prod(shape),)
+    size = jnp.abs(random.normal(count))
     size = jnp.maximum(size, jnp.finfo(size.dtype).eps)
-    return _LEVY_SCALE * random.normal(shape) * fastmath.power(size, -1 / _LEVY_INDEX)
+    steps = _LEVY_SCALE * random.normal(count) * fastmath.power(size, -1 / _LEVY_INDEX)
+    # In one long row the costly arithmetic fills every vector register.
+    return computed_once(steps).reshape(shape)

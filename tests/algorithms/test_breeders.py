@@ -74,7 +74,7 @@ def test_cuckoos_fly_by_their_distance_from_the_best_nest():
     cs, memory, nests, search = begin("cs", step=2)
     proposed, _ = cs.propose(memory, search)
     *levy_draws, normal = search.random.draws[:-4]
-    steps = 0.01 * levy_from(levy_draws) * (nests - min(nests, key=bowl))
+    steps = 0.01 * levy_from(levy_draws).reshape(nests.shape) * (nests - min(nests, key=bowl))
     assert_allclose(proposed, nests + steps * normal)
 
 

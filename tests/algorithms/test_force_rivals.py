@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from levy_reference import levy_from
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 from stepping import RecordedRandom, bowl, first_population, search_over
@@ -100,7 +101,7 @@ def test_da_feeds_roams_or_flies(progress, cases):
             change = roam_s[i] * apart + roam_a[i] * along + roam_c[i] * together
         else:
             seen.add("flies")
-            levy = 0.01 * 0.6965745 * u[i] / abs(v[i]) ** (1 / 1.5)
+            levy = 0.01 * levy_from([v, u]).reshape(np.shape(x))[i]
             assert_allclose(points[i], x[i] + levy * x[i], rtol=1e-7)
             assert_array_equal(memory.velocity[i], 0)
             continue

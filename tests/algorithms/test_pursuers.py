@@ -166,7 +166,7 @@ def test_hawks_make_six_kinds_of_move_and_failed_divers_try_again():
     *levy_draws, share = search.random.draws[5:]
     count = len(failed)
     assert hho.wanted(memory, search) == count > 2
-    flights = 0.7 * share * levy_from(levy_draws)
+    flights = 0.7 * share * levy_from(levy_draws).reshape(share.shape)
     assert_allclose(dives[:count], np.array(tries)[failed] + flights[:count])
 
     values = np.full(size, worst_score(float))
