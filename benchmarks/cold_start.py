@@ -29,11 +29,11 @@ def main():
         f"-m jaxopt_meta run --algorithms {options.algorithm} --suite cec2017 --dim 10 --runs 50 "
         f"--budget {options.budget} --param {options.algorithm}.population=30 --out out --no-cache"
     )
-    job = contenders.Job("minionpy", options.algorithm, 10, 50, options.budget, 1)
+    job = contenders.Job("minionpy", options.algorithm, 10, 50, options.budget)
     ours, theirs = [], []
     for _ in range(options.repeats):
         ours.append(seconds(*command.split()))
-        theirs.append(seconds(contenders.__file__, json.dumps(job), "answer.json"))
+        theirs.append(seconds(contenders.__file__, json.dumps(job)))
         print(f"jaxopt_meta {ours[-1]:.1f} s, minionpy {theirs[-1]:.1f} s", flush=True)
     print(f"share of minionpy's time: {statistics.median(ours) / statistics.median(theirs):.3f}")
 

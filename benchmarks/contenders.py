@@ -1,16 +1,17 @@
 """Each library's way to run one algorithm on all of CEC 2017, for speed.py.
 
 A contender takes a `Job` and returns a function of the seed, which gives the final errors,
-[function, run]. Every contender gets all cores. Run as a script, this file times one job.
+[function, run]. Every contender gets all cores. Run as a script, this file runs one job.
 """
 
 import concurrent.futures
 import functools
+import importlib
 import json
+import multiprocessing
 import os
 import sys
 import time
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,6 @@ class Job(NamedTuple):
     dim: int
     runs: int
     budget: int
-    calls: int
 
 
 def our_algorithm(name):
@@ -180,9 +180,17 @@ def one_function(one_run, job, seed, number):
 
 def in_processes(one_run, job):
     """For the libraries that call Python: minionpy's C++ functions, and a process on each core."""
-    pool = concurrent.futures.ProcessPoolExecutor(CORES)
-    work = functools.partial(one_function, one_run, job)
-    return lambda seed: np.array(list(pool.map(work, [seed] * len(NUMBERS), NUMBERS))) - OPTIMA
+    # Forked workers inherit the imports, which then stay out of the timings.
+    for module in "minionpy", "scipy.optimize", job.library:
+        importlib.import_module(module)
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+
+    def run(seed):
+        work = functools.partial(one_function, one_run, job, seed)
+        with concurrent.futures.ProcessPoolExecutor(CORES, context) as pool:
+            return np.array(list(pool.map(work, NUMBERS))) - OPTIMA
+
+    return run
 
 
 CONTENDERS = {
@@ -194,11 +202,24 @@ CONTENDERS = {
     "mealpy": functools.partial(in_processes, mealpy_run),
 }
 
+
+@functools.cache
+def prepared(job):
+    return CONTENDERS[job.library](job)
+
+
+def timed_call(job, seed):
+    """The seconds that one call takes, and its errors."""
+    run = prepared(job)
+    began = time.perf_counter()
+    errors = run(seed)
+    return time.perf_counter() - began, errors
+
+
+def silence():
+    """Send a process's output nowhere: minionpy prints from C++."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
 if __name__ == "__main__":
-    job = Job(*json.loads(sys.argv[1]))
-    run, seconds = CONTENDERS[job.library](job), []
-    for seed in range(job.calls):
-        began = time.perf_counter()
-        errors = run(seed)
-        seconds.append(time.perf_counter() - began)
-    Path(sys.argv[2]).write_text(json.dumps({"seconds": seconds, "errors": errors.tolist()}))
+    timed_call(Job(*json.loads(sys.argv[1])), seed=0)

@@ -4,17 +4,18 @@
     python benchmarks/speed.py --algorithms lshade jso lsrtde --peers minionpy
 
 Each line is a fresh process. Its first call is the cold one, and the warm time is the median of
-the calls after it; a peer that compiles nothing makes no separate cold call. The error is the
-geometric mean, over the functions, of the median error (at least 1e-8).
+the calls after it; a peer that compiles nothing makes no separate cold call. The libraries take
+turns, call by call, so that a machine whose speed drifts treats them alike. The error is the
+geometric mean, over the functions, of the last call's median error (at least 1e-8).
 """
 
 import argparse
+import concurrent.futures
+import contextlib
 import importlib.metadata
 import importlib.util
 import json
-import subprocess
-import sys
-import tempfile
+import multiprocessing
 from pathlib import Path
 
 import contenders
@@ -27,22 +28,35 @@ COMPILING = ("jaxopt_meta", "evosax")
 SLOW = ("pygmo", "scipy", "mealpy")
 
 
-def measure(library, algorithm, options):
-    runs = options.slow_runs if library in SLOW else options.runs
-    compiles = library in COMPILING
-    calls = options.repeats + compiles
-    job = contenders.Job(library, algorithm, options.dim, runs, options.budget, calls)
-    with tempfile.TemporaryDirectory() as folder:
-        answer = Path(folder) / "answer.json"
-        command = [sys.executable, contenders.__file__, json.dumps(job), answer]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        measured = json.loads(answer.read_text())
-    seconds, medians = measured["seconds"], np.median(measured["errors"], axis=1)
-    warm = float(np.median(seconds[compiles:]))
+def measure(libraries, algorithm, options):
+    """A row of figures for each library."""
+    runs = {name: options.slow_runs if name in SLOW else options.runs for name in libraries}
+    jobs = [
+        contenders.Job(name, algorithm, options.dim, runs[name], options.budget) for name in runs
+    ]
+    calls = {job: [] for job in jobs}
+    with contextlib.ExitStack() as stack:
+        processes = {job: stack.enter_context(own_process()) for job in jobs}
+        for seed in range(1 + options.repeats):
+            for job in jobs:
+                if seed > 0 or job.library in COMPILING:
+                    call = processes[job].submit(contenders.timed_call, job, seed)
+                    calls[job].append(call.result())
+    return [figures(job, calls[job], options.repeats) for job in jobs]
+
+
+def own_process():
+    context = multiprocessing.get_context("spawn")
+    return concurrent.futures.ProcessPoolExecutor(1, context, initializer=contenders.silence)
+
+
+def figures(job, calls, repeats):
+    seconds, medians = [taken for taken, _ in calls], np.median(calls[-1][1], axis=1)
+    warm = float(np.median(seconds[-repeats:]))
     return job._asdict() | {
         "seconds": seconds,
         "warm": warm,
-        "ns": 1e9 * warm / (len(medians) * runs * options.budget),
+        "ns": 1e9 * warm / (len(medians) * job.runs * job.budget),
         "error": float(np.exp(np.log(np.maximum(medians, 1e-8)).mean())),
     }
 
@@ -71,10 +85,11 @@ def main():
     rows = []
     for algorithm in options.algorithms:
         ours = len(rows)
-        for library in ["jaxopt_meta", *(peer for peer in peers if algorithm in OFFERED[peer])]:
-            rows.append(row := measure(library, algorithm, options))
+        libraries = ["jaxopt_meta", *(peer for peer in peers if algorithm in OFFERED[peer])]
+        for row in measure(libraries, algorithm, options):
+            rows.append(row)
             print(
-                f"| `{algorithm}` | {library} | {row['runs']} | {row['seconds'][0]:.1f} "
+                f"| `{algorithm}` | {row['library']} | {row['runs']} | {row['seconds'][0]:.1f} "
                 f"| {row['warm']:.2f} | {row['ns']:,.0f} | {row['ns'] / rows[ours]['ns']:.1f} "
                 f"| {row['error']:,.0f} |",
                 flush=True,

@@ -22,6 +22,7 @@ _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)]
 _COSINE_SERIES = [(-1) ** k / math.factorial(2 * k) for k in range(1, 11)]
 _ARCTAN_SERIES = [(-1) ** k / (2 * k + 1) for k in range(1, 12)]
 _LONGEST_UNROLLED_SUM = 3
+_LONGEST_SINGLE_BLOCK = 128
 _LARGEST_TRIANGLE = 128
 
 
@@ -177,6 +178,9 @@ def running_total(terms: Array) -> Array:
 
 def count_before(flags: Array) -> Array:
     """For each entry, how many of those before it are true."""
+    if len(flags) <= _LONGEST_SINGLE_BLOCK:
+        earlier = np.triu(np.ones((len(flags),) * 2, np.float32), 1)
+        return matmul(flags.astype(jnp.float32), earlier).astype(jnp.int32)
     # Two small matrix products, within blocks and across them, beat XLA's cumulative sum.
     side = math.isqrt(len(flags) - 1) + 1
     blocks = padded(flags.astype(jnp.float32), side * side).reshape(side, side)

@@ -48,8 +48,11 @@ def leading_ranks(values: Array, count: Any, in_order: Any = 0) -> Array:
     if not _TILE < length <= _LONGEST_COUNTED:
         return ranks(values)
     keys = _integer_keys(jnp.pad(values, (0, -length % _TILE), constant_values=jnp.inf))
-    count = most_of_any_run(jnp.asarray(count, jnp.int32))
-    offsets = jnp.arange(_TILE, dtype=jnp.int32)
+    most = most_of_any_run(jnp.asarray(count, jnp.int32))
+    offsets, tiles = jnp.arange(_TILE, dtype=jnp.int32), -(-most // _TILE)
+
+    def skipped_strips(tile: Array) -> Array:
+        return jnp.where((tile + 1) * _TILE <= in_order, in_order // _STRIP, 0).astype(jnp.int32)
 
     def rank_tile(tile: Array, places: Array) -> Array:
         own, index = window(keys, tile * _TILE, _TILE), tile * _TILE + offsets
@@ -60,16 +63,26 @@ def leading_ranks(values: Array, count: Any, in_order: Any = 0) -> Array:
             others = window(keys, strip * _STRIP, _STRIP)
             return ahead + (others[:, None] < limit).sum(axis=0, dtype=jnp.int32)
 
-        strips = own.reshape(-1, _STRIP)
-        earlier = offsets[:_STRIP, None] < offsets[:_STRIP]
-        ties = ((strips[:, :, None] == strips[:, None]) & earlier).sum(axis=1, dtype=jnp.int32)
-        skipped = jnp.where((tile + 1) * _TILE <= in_order, in_order // _STRIP, 0).astype(jnp.int32)
-        ahead = jnp.where(index < skipped * _STRIP, index, skipped * _STRIP + ties.ravel())
-        ahead = lax.fori_loop(skipped, -(-count // _STRIP), count_strip, ahead)
+        skipped = skipped_strips(tile)
+        ahead = jnp.minimum(index, skipped * _STRIP)
+        ahead = lax.fori_loop(skipped, -(-most // _STRIP), count_strip, ahead)
         return with_window(places, tile * _TILE, jnp.where(index < count, ahead, index))
 
-    places = jnp.arange(len(keys), dtype=jnp.int32)
-    return lax.fori_loop(jnp.int32(0), -(-count // _TILE), rank_tile, places)[:length]
+    def break_ties(tile: Array, places: Array) -> Array:
+        strips = window(keys, tile * _TILE, _TILE).reshape(-1, _STRIP)
+        index = tile * _TILE + offsets
+        earlier = offsets[:_STRIP, None] < offsets[:_STRIP]
+        ties = ((strips[:, :, None] == strips[:, None]) & earlier).sum(axis=1, dtype=jnp.int32)
+        counted = (index >= skipped_strips(tile) * _STRIP) & (index < count)
+        own = window(places, tile * _TILE, _TILE)
+        return with_window(places, tile * _TILE, own + jnp.where(counted, ties.ravel(), 0))
+
+    unmoved = jnp.arange(len(keys), dtype=jnp.int32)
+    places = lax.fori_loop(jnp.int32(0), tiles, rank_tile, unmoved)
+    # Equal values within one strip now share a place, which lowers the sum of all places.
+    tied = (places - unmoved).sum() < 0
+    tied_tiles = most_of_any_run(jnp.where(tied, tiles, 0))
+    return lax.fori_loop(jnp.int32(0), tied_tiles, break_ties, places)[:length]
 
 
 def _integer_keys(values: Array) -> Array:

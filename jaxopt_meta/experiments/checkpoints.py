@@ -1,5 +1,7 @@
 """The best-so-far curve, at exact evaluation counts."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,6 +14,7 @@ CHECKPOINTS = 64
 _CEC_PERCENTAGES = (1, 2, 3, 5, *range(10, 101, 10))
 
 
+@functools.lru_cache(maxsize=64)
 def checkpoints(budget: int) -> np.ndarray:
     """64 rising evaluation counts from 1 to `budget`; small budgets repeat some.
 

@@ -53,13 +53,12 @@ def problem_targets(
     without_optimum = {problem.name for problem in problems if problem.optimum is None}
     targets = targets_by_name(target, target_error, names, without_optimum)
     for problem in problems:
-        value, optimum = targets[problem.name].value, problem.optimum
-        if optimum is not None and (value > optimum if problem.maximize else value < optimum):
-            raise beyond_optimum(value, problem.name, optimum)
+        if problem._is_beyond_optimum(value := targets[problem.name].value):
+            raise beyond_optimum(value, problem.name, problem.optimum)
     return [targets[name] for name in names]
 
 
-def beyond_optimum(value: float, name: str, optimum: float) -> ValueError:
+def beyond_optimum(value: float, name: str, optimum: Any) -> ValueError:
     return ValueError(
         f"target is a value of the objective, and {value!r} lies beyond the optimum of {name!r}, "
         f"{optimum!r}: for a distance from the optimum, give target_error"
