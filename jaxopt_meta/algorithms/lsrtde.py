@@ -23,13 +23,15 @@ from jaxopt_meta.algorithms.shrinking import (
 from jaxopt_meta.core import fastmath
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.branching import computed_once, when
-from jaxopt_meta.core.indexing import padded, rows, with_rows, with_window
+from jaxopt_meta.core.indexing import padded, rows, with_leading, with_rows, with_window
 from jaxopt_meta.core.ranking import leading_ranks, order
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 
 _RANK_PRESSURE = 3
+# Below this, a second copy of the code costs more to compile than it saves.
+_SHORTEST_QUARTER = 100
 
 
 class Ring(NamedTuple):
@@ -74,6 +76,17 @@ class Roster(NamedTuple):
     shares: Array
     history: History
     success_rate: Array
+
+    def leading(self, size: int) -> "Roster":
+        """The part that a generation of at most `size` members uses."""
+        slots, values, head, best_first = self.ring
+        return self._replace(
+            ring=Ring(slots[:size], values[:size], head, best_first[:size]),
+            top=self.top[: 2 * size],
+            top_values=self.top_values[: 2 * size],
+            gains=self.gains[:size],
+            shares=self.shares[:size],
+        )
 
 
 class Populations(NamedTuple):
@@ -173,8 +186,19 @@ class LSRTDE(Algorithm):
             successes=roster.successes + successes,
             gains=with_window(roster.gains, cursor, gains),
         )
-        complete = roster.generation.waiting <= 0
-        return Populations(pool, when(complete, lambda roster: self._next(roster, search), roster))
+        complete, quarter = roster.generation.waiting <= 0, len(ring.slots) // 4
+
+        def close(roster: Roster) -> Roster:
+            return self._next(roster, search)
+
+        def close_small(roster: Roster) -> Roster:
+            return with_leading(roster, close(roster.leading(quarter)))
+
+        # Most generations are small, and need not pass over the whole arrays.
+        if quarter < _SHORTEST_QUARTER:
+            return Populations(pool, when(complete, close, roster))
+        roster = when(complete & (size > quarter), close, roster)
+        return Populations(pool, when(complete & (size <= quarter), close_small, roster))
 
     def _next(self, roster: Roster, search: Search) -> Roster:
         """Close a generation: learn from its successes, merge them into `top`, and shrink."""

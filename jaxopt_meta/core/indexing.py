@@ -5,6 +5,7 @@ Every index must lie from 0 to `len(array) - 1`.
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -46,6 +47,15 @@ def with_rows(array: Array, indices: Array, part: Array, where: Any = True) -> A
 def with_window(array: Array, first: Any, part: Array) -> Array:
     """`array` with `part` written from the index `first` on."""
     return lax.dynamic_update_slice_in_dim(array, part, first, 0, allow_negative_indices=False)
+
+
+def with_leading(tree: Any, part: Any) -> Any:
+    """`tree`, with each array beginning as its counterpart in `part` does."""
+    return jax.tree.map(
+        lambda array, head: head if head.shape == array.shape else with_window(array, 0, head),
+        tree,
+        part,
+    )
 
 
 def padded(array: Array, length: int) -> Array:

@@ -97,7 +97,9 @@ def test_a_run_of_the_shade_family_follows_its_equations(name, x64):
     assert len(members) == 4
 
 
-def test_a_run_of_lsrtde_follows_its_equations(x64):
+def test_a_run_of_lsrtde_follows_its_equations(x64, monkeypatch):
+    # As in a large population, the later generations then use only a part of the arrays.
+    monkeypatch.setattr("jaxopt_meta.algorithms.lsrtde._SHORTEST_QUARTER", 1)
     run = Replay(jm.algorithm("lsrtde", population=SIZE), DIM, BUDGET)
     top = by_value(zip(run.values, run.points, strict=True))
     ring, head, history, cell, success_rate, redrawn = list(top), 0, np.ones(5), 0, 0.5, 0
