@@ -97,9 +97,16 @@ def test_a_run_of_the_shade_family_follows_its_equations(name, x64):
     assert len(members) == 4
 
 
-def test_a_run_of_lsrtde_follows_its_equations(x64, monkeypatch):
-    # As in a large population, the later generations then use only a part of the arrays.
-    monkeypatch.setattr("jaxopt_meta.algorithms.lsrtde._SHORTEST_QUARTER", 1)
+def test_lsrtde_loses_nothing_on_a_part_of_its_arrays(x64, monkeypatch):
+    def points(shortest_quarter):
+        monkeypatch.setattr("jaxopt_meta.algorithms.lsrtde._SHORTEST_QUARTER", shortest_quarter)
+        run = Replay(jm.algorithm("lsrtde", population=64), DIM, 1000)
+        return np.concatenate([run.batch()[0] for _ in range(260)])
+
+    np.testing.assert_allclose(points(1), points(100), rtol=1e-12)
+
+
+def test_a_run_of_lsrtde_follows_its_equations(x64):
     run = Replay(jm.algorithm("lsrtde", population=SIZE), DIM, BUDGET)
     top = by_value(zip(run.values, run.points, strict=True))
     ring, head, history, cell, success_rate, redrawn = list(top), 0, np.ones(5), 0, 0.5, 0
