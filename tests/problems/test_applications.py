@@ -83,7 +83,7 @@ def test_applications_keep_float32_and_survive_pickling():
         (lambda: MLP(IRIS.data, labels=SPECIES[1:]), "features has 150, labels has 149"),
         (lambda: MLP([[1], [np.nan]], labels=[0, 1]), r"features\[1, 0\] is nan"),
         (lambda: MLP(np.ma.masked_less([1, -99], 0), labels=[0, 1]), r"features\[1\] is nan"),
-        (lambda: MLP(np.array(["2020", "NaT"], "datetime64"), labels=[0, 1]), "real numbers"),
+        (lambda: MLP(np.array(["2020", "NaT"], "datetime64[Y]"), labels=[0, 1]), "real numbers"),
         (lambda: MLP([["a"], ["b"]], labels=[0, 1]), "real numbers"),
         (lambda: MLP([1, 2], labels=[0.5, 1]), "use targets="),
         (lambda: MLP([1, 2], labels=["a", None]), "none missing"),
