@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxopt_meta.backend.branching import computed_once
 from jaxopt_meta.backend.forms import is_accelerated
 from jaxopt_meta.numerics.indexing import padded
 
@@ -22,7 +23,8 @@ _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)]
 _COSINE_SERIES = [(-1) ** k / math.factorial(2 * k) for k in range(1, 11)]
 _ARCTAN_SERIES = [(-1) ** k / (2 * k + 1) for k in range(1, 12)]
-_LONGEST_UNROLLED_SUM = 3
+_LONGEST_UNROLLED_SUM = 1
+_LONGEST_PLAIN_SUM = 32
 _LONGEST_SINGLE_BLOCK = 128
 _LARGEST_TRIANGLE = 128
 
@@ -166,7 +168,13 @@ def total(terms: Array) -> Array:
     if len(terms) <= _LONGEST_UNROLLED_SUM:
         return functools.reduce(operator.add, terms)
     # XLA's CPU reduction would compute the terms one at a time; a product keeps them vectorised.
-    return matmul(jnp.ones(len(terms), terms.dtype), terms)
+    # With two rows it goes to the kernel library, and is not compiled.
+    return matmul(jnp.ones((2, len(terms)), terms.dtype), terms)[0]
+
+
+def cheap_total(terms: Array) -> Array:
+    """`total` of terms that take a few products each, which XLA can vectorise as it adds them."""
+    return terms.sum(axis=0) if len(terms) <= _LONGEST_PLAIN_SUM else total(terms)
 
 
 def running_total(terms: Array) -> Array:
@@ -192,7 +200,8 @@ def count_before(flags: Array) -> Array:
 
 def product(factors: Array) -> Array:
     """Product over the first axis."""
-    return factors.prod(axis=0)
+    # Fused into XLA's CPU reduction, the factors would be computed one at a time.
+    return computed_once(factors).prod(axis=0)
 
 
 def highest(terms: Array) -> Array:

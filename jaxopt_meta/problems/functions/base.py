@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxopt_meta.numerics.fastmath import (
+    cheap_total,
     column,
     cos,
     cos_turns,
@@ -34,19 +35,19 @@ def following(z: Array) -> Array:
 
 
 def sphere(z: Array) -> Array:
-    return total(z * z)
+    return cheap_total(z * z)
 
 
 def bent_cigar(z: Array) -> Array:
-    return total(column([1] + [1e6] * (len(z) - 1), z) * (z * z))
+    return cheap_total(column([1] + [1e6] * (len(z) - 1), z) * (z * z))
 
 
 def discus(z: Array) -> Array:
-    return total(column([1e6] + [1] * (len(z) - 1), z) * (z * z))
+    return cheap_total(column([1e6] + [1] * (len(z) - 1), z) * (z * z))
 
 
 def elliptic(z: Array) -> Array:
-    return total(column(np.logspace(0, 6, len(z)), z) * (z * z))
+    return cheap_total(column(np.logspace(0, 6, len(z)), z) * (z * z))
 
 
 def different_powers(z: Array) -> Array:
@@ -54,7 +55,7 @@ def different_powers(z: Array) -> Array:
 
 
 def zakharov(z: Array) -> Array:
-    weighted = total(0.5 * positions(z) * z)
+    weighted = cheap_total(0.5 * positions(z) * z)
     return sphere(z) + weighted**2 + weighted**4
 
 
@@ -63,7 +64,7 @@ def valley(z: Array, after: Array) -> Array:
 
 
 def rosenbrock(z: Array) -> Array:
-    return total(valley(z[:-1], z[1:]))
+    return cheap_total(valley(z[:-1], z[1:]))
 
 
 def rastrigin(z: Array) -> Array:
@@ -99,19 +100,16 @@ def ackley(z: Array) -> Array:
 
 
 def weierstrass(z: Array, waves: int = 21) -> Array:
-    # cos(2 pi 3^k (z + 1/2)) - cos(pi 3^k) = 1 - cos(2 pi 3^k z), and cubing a point of the unit
-    # circle triples its angle: far cheaper than 21 cosines, and as accurate. Fresh starts keep
-    # rounding from carrying the point off the circle.
-    restart = 21 if z.dtype == jnp.float64 else 7
+    # cos(2 pi 3^k (z + 1/2)) - cos(pi 3^k) = 2 sin(pi 3^k z)^2, and sin 3a = sin a (3 - 4 sin^2 a):
+    # far cheaper than 21 cosines. Fresh starts keep rounding as small as theirs.
+    restart = 7 if z.dtype == jnp.float64 else 3
     terms = jnp.zeros_like(z)
     for k in range(waves):
         if k % restart == 0:
-            real, imaginary = cos_turns(3.0**k * z), sin_turns(3.0**k * z)
-        terms += 0.5**k * (1 - real)
-        real, imaginary = (
-            real * (real * real - 3 * imaginary * imaginary),
-            imaginary * (3 * real * real - imaginary * imaginary),
-        )
+            sine = sin_turns(0.5 * 3.0**k * z)
+        square = sine * sine
+        terms += 2 * 0.5**k * square
+        sine *= 3 - 4 * square
     return total(terms)
 
 
@@ -121,8 +119,10 @@ def griewank(z: Array) -> Array:
 
 def katsuura(z: Array) -> Array:
     dim, roughness = len(z), jnp.zeros_like(z)
-    for j in range(1, 33):
-        roughness += jnp.abs(2.0**j * z - jnp.round(2.0**j * z)) * 2.0**-j
+    # Two of the 32 terms at once: with d the distance to a whole number, they add to min(2 d, 1/2).
+    for j in range(1, 33, 2):
+        distance = jnp.abs(2.0**j * z - jnp.round(2.0**j * z))
+        roughness += jnp.where(distance > 0.25, 0.25, distance) * 2.0 ** (1 - j)
     return 10 / dim**2 * (jnp.exp(10 / dim**1.2 * total(log(1 + positions(z) * roughness))) - 1)
 
 
@@ -138,11 +138,11 @@ def expanded_schaffer6(z: Array) -> Array:
 
 def happycat(z: Array) -> Array:
     dim, square = len(z), sphere(z)
-    return jnp.sqrt(jnp.sqrt(jnp.abs(square - dim))) + (0.5 * square + total(z)) / dim + 0.5
+    return jnp.sqrt(jnp.sqrt(jnp.abs(square - dim))) + (0.5 * square + cheap_total(z)) / dim + 0.5
 
 
 def hgbat(z: Array) -> Array:
-    square, plain = sphere(z), total(z)
+    square, plain = sphere(z), cheap_total(z)
     ridge = jnp.sqrt(jnp.abs((square - plain) * (square + plain)))
     return ridge + (0.5 * square + plain) / len(z) + 0.5
 

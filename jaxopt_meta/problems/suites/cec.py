@@ -160,7 +160,7 @@ class _Blend(NamedTuple):
     def add(self, value: Array, moved: Array, width: Any, offset: Any) -> "_Blend":
         distance = base.sphere(moved)
         # At a component's own optimum its weight dwarfs the others.
-        closeness = 1 / jnp.sqrt(jnp.maximum(distance, jnp.finfo(distance.dtype).tiny))
+        closeness = jnp.sqrt(1 / jnp.maximum(distance, jnp.finfo(distance.dtype).tiny))
         weight = jnp.exp(distance * (-0.5 / (len(moved) * width**2))) * closeness
         value += offset
         return _Blend(self.weighted + weight * value, self.weight + weight, self.plain + value)
