@@ -23,7 +23,7 @@ _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)]
 _COSINE_SERIES = [(-1) ** k / math.factorial(2 * k) for k in range(1, 11)]
 _ARCTAN_SERIES = [(-1) ** k / (2 * k + 1) for k in range(1, 12)]
-_LONGEST_UNROLLED_SUM = 1
+_LONGEST_UNROLLED_SUM = 3
 _LONGEST_PLAIN_SUM = 32
 _LONGEST_SINGLE_BLOCK = 128
 _LARGEST_TRIANGLE = 128
@@ -168,8 +168,7 @@ def total(terms: Array) -> Array:
     if len(terms) <= _LONGEST_UNROLLED_SUM:
         return functools.reduce(operator.add, terms)
     # XLA's CPU reduction would compute the terms one at a time; a product keeps them vectorised.
-    # With two rows it goes to the kernel library, and is not compiled.
-    return matmul(jnp.ones((2, len(terms)), terms.dtype), terms)[0]
+    return matmul(jnp.ones(len(terms), terms.dtype), terms)
 
 
 def cheap_total(terms: Array) -> Array:

@@ -11,8 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxopt_meta.backend.compiler import as_one_kernel
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.numerics.fastmath import column, matmul
+from jaxopt_meta.numerics.indexing import row
 from jaxopt_meta.problems.functions import base
 from jaxopt_meta.problems.rules import set_rules
 from jaxopt_meta.problems.suites import cec_data
@@ -109,7 +111,11 @@ class _Function:
             return np.array([*rows, *[rows[0]] * (_MOST_COMPONENTS - len(rows))], dtype)
 
         numbers = [(part.factor, part.width, part.offset) for part in self.recipe]
-        tables = map(padded, (*zip(*numbers, strict=True), *zip(*placements, strict=True)))
+        placed = [
+            (shift, matrix * _lunacek_scales(shift) if part.kind == "lunacek" else matrix)
+            for part, (shift, matrix) in zip(self.recipe, placements, strict=True)
+        ]
+        tables = map(padded, (*zip(*numbers, strict=True), *zip(*placed, strict=True)))
         kinds = _kinds(self.suite, len(placements[0][0]))
         kind_numbers = padded([kinds.index(part.kind) for part in self.recipe], np.int32)
         return _AnyFunction(self.suite), (np.int32(len(placements)), kind_numbers, *tables)
@@ -126,17 +132,25 @@ class _AnyFunction:
 
     suite: str
 
-    def __call__(self, x: Array, count: Array, *tables: Array) -> Array:
+    def __call__(self, x: Array, count: Array, *data: Array) -> Array:
+        *tables, matrices = data
+        shifts = tables[-1]
+
         def add(index: Array, blend: _Blend) -> _Blend:
-            kind, factor, width, offset, shift, matrix = (table[index] for table in tables)
-            moved = x - column(shift, x)
-            branches = [functools.partial(_single, kind) for kind in _kinds(self.suite, len(x))]
-            value = factor * lax.switch(kind, branches, moved, shift, matrix)
-            return lax.cond(
-                count > 1,
-                lambda: blend.add(value, moved, width, offset),
-                lambda: blend._replace(plain=value),
-            )
+            moved = x - column(row(shifts, index), x)
+            rotated = matmul(row(matrices, index), moved)
+
+            def blended() -> _Blend:
+                kind, factor, width, offset, shift = (row(table, index) for table in tables)
+                branches = [functools.partial(_value, kind) for kind in _kinds(self.suite, len(x))]
+                value = factor * lax.switch(kind, branches, moved, rotated, shift)
+                return lax.cond(
+                    count > 1,
+                    lambda: blend.add(value, moved, width, offset),
+                    lambda: blend._replace(plain=value),
+                )
+
+            return as_one_kernel(blended)
 
         return lax.fori_loop(np.int32(0), count, add, _Blend.empty(x)).mean(count)
 
@@ -170,15 +184,17 @@ class _Blend(NamedTuple):
 
 
 def _single(kind: Kind, moved: Array, shift: Array, matrix: Array) -> Array:
+    turned = _lunacek_argument(moved, shift) if kind == "lunacek" else moved
+    return _value(kind, moved, matmul(matrix, turned), shift)
+
+
+def _value(kind: Kind, moved: Array, rotated: Array, shift: Array) -> Array:
     if isinstance(kind, Hybrid):
-        return _hybrid(kind, matmul(matrix, moved), shift)
-    if kind == "schaffer7":
-        # The official code rotates this one, then reads the unrotated vector.
-        return _scaled(kind, moved)
+        return _hybrid(kind, rotated, shift)
     if kind == "lunacek":
-        z = _lunacek_argument(moved, shift)
-        return base.lunacek(z, matmul(matrix, z))
-    return _scaled(kind, matmul(matrix, moved))
+        return base.lunacek(_lunacek_argument(moved, shift), rotated)
+    # The official code rotates Schaffer's F7, then reads the unrotated vector.
+    return _scaled(kind, moved if kind == "schaffer7" else rotated)
 
 
 def _scaled(name: str, y: Array) -> Array:
@@ -188,7 +204,11 @@ def _scaled(name: str, y: Array) -> Array:
 
 
 def _lunacek_argument(y: Array, shift: Array) -> Array:
-    return y * column(jnp.where(shift[: len(y)] < 0, -0.2, 0.2), y)
+    return y * column(_lunacek_scales(shift[: len(y)]), y)
+
+
+def _lunacek_scales(shift: Array) -> Array:
+    return 0.2 - 0.4 * (shift < 0)
 
 
 def _hybrid(hybrid: Hybrid, y: Array, shift: Array) -> Array:
