@@ -76,7 +76,7 @@ def sweep_program(name, options):
     missing = np.ones((1, len(request.problems), options.runs), bool)
     family, tasks = make_plan(request, machine, missing)[0]
     arguments = Runner(tuple(jax.devices()), machine)._arguments(family, tasks[0])
-    start, advance = jitted("gpu", False, True)
+    start, advance = jitted(True)
     chunk = jax.eval_shape(start, arguments[0])
     if options.start:
         start.lower(on_gpu(options.gpu, arguments[0])).compile()

@@ -1,5 +1,6 @@
 import gc
 import importlib.util
+import os
 
 import jax
 import pytest
@@ -9,6 +10,9 @@ from jaxopt_meta.backend import compiler
 from jaxopt_meta.solving import compiled, untraced
 from jaxopt_meta.sweeping import executable
 
+# Tests leave the user's cache alone, and so do the processes that they start.
+os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+jax.config.update("jax_enable_compilation_cache", False)
 # Tracing makes many small objects, and each full collection walks all the programs in memory.
 gc.set_threshold(50_000)
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)

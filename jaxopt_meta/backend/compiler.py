@@ -51,10 +51,15 @@ def quick_options(platform: str) -> dict[str, Any]:
     return dict(_known(_QUICK)) if platform == "cpu" else {}
 
 
-def vector_options(program: str, platform: str) -> dict[str, Any] | None:
+def brief_options(platform: str) -> dict[str, Any]:
+    """Those of `quick_options` that cost nothing in a program that only fills arrays."""
+    return dict(_known(_QUICK[1:])) if platform == "cpu" else {}
+
+
+def vector_options(program: str, platform: str) -> dict[str, Any]:
     """A CPU's widest vectors, if the text of a lowered program shows that they are safe."""
     is_safe = platform == "cpu" and not _OTHER_FUNCTIONS.search(program)
-    return dict(_known(_WIDE_VECTORS)) if is_safe else None
+    return dict(_known(_WIDE_VECTORS)) if is_safe else {}
 
 
 def as_one_kernel(compute: Callable[[], _Tree]) -> _Tree:

@@ -2,7 +2,10 @@
 
 import collections
 import dataclasses
+import sys
+import time
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -23,6 +26,9 @@ class _Programs:
 
 
 _programs = _Programs()
+_IMPORTED_AT = time.time()
+# This package's modules and classes, each with what it held once the package was imported.
+_namespaces: list[tuple[Any, dict[str, Any]]] = []
 
 
 class Watch:
@@ -63,3 +69,24 @@ def forget_if_changed(key: Hashable, source: dict[str, str]) -> None:
 def epoch() -> int:
     """A part of the key of every program that is kept outside JAX's own caches."""
     return _programs.epoch
+
+
+def note_package() -> None:
+    package = __name__.partition(".")[0]
+    for name, module in list(sys.modules.items()):
+        if name.startswith(f"{package}."):
+            kinds = [each for each in vars(module).values() if isinstance(each, type)]
+            own = [module, *(kind for kind in kinds if kind.__module__ == name)]
+            _namespaces.extend((owner, dict(vars(owner))) for owner in own)
+
+
+def is_package_as_imported() -> bool:
+    """Whether its files still tell what it does: none is newer, and nothing has been patched."""
+    for owner, before in _namespaces:
+        now = dict(vars(owner))
+        if any(now.get(name, now) is not before[name] for name in before):
+            return False
+        if isinstance(owner, type) and any(name[:2] != "__" for name in now.keys() - before.keys()):
+            return False
+    files = Path(__file__).parents[1].rglob("*.py")
+    return all(path.stat().st_mtime < _IMPORTED_AT for path in files)

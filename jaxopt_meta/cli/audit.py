@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from jaxopt_meta.cli import options
-from jaxopt_meta.cli.cache import use_cache
 from jaxopt_meta.cli.frames import TableFile, check_table_file, print_frame, save_frame
 from jaxopt_meta.cli.interruption import resumable
 
@@ -29,7 +28,7 @@ def audit(
 ) -> None:
     """Measure how much algorithms lose when the optimum is moved away from the origin."""
     check_table_file(table)
-    use_cache(cache)
+    options.use_cache(cache)
     from jaxopt_meta.analysis import audit as analysis
 
     with resumable(out):

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from jaxopt_meta.cli import options
-from jaxopt_meta.cli.cache import use_cache
 from jaxopt_meta.cli.interruption import resumable
 
 
@@ -18,7 +17,7 @@ def check(
     progress: options.Progress = True,
 ) -> None:
     """Check that this machine's device computes the right values, and measure its speed."""
-    use_cache(cache)
+    options.use_cache(cache)
     from jaxopt_meta.analysis.device_check.verdict import check_device
 
     def announce(trial: str) -> None:

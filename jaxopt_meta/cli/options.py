@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import Annotated, Any
 
+import jax
 import typer
 
 from jaxopt_meta.checks import whole_number
@@ -80,3 +81,8 @@ def _value(text: str) -> Any:
         with contextlib.suppress(ValueError):
             return kind(text)
     return _WORDS.get(text.lower(), text)
+
+
+def use_cache(wanted: bool) -> None:
+    if not wanted:
+        jax.config.update("jax_enable_compilation_cache", False)

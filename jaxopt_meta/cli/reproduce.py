@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxopt_meta.cli import options
-from jaxopt_meta.cli.cache import use_cache
 from jaxopt_meta.cli.frames import TableFile, check_table_file, print_frame, save_frame
 from jaxopt_meta.cli.interruption import resumable
 
@@ -39,7 +38,7 @@ def reproduce(
 ) -> None:
     """Run a paper's experiments, and show our figures beside the printed ones."""
     check_table_file(table)
-    use_cache(cache)
+    options.use_cache(cache)
     from jaxopt_meta.papers import reproduce as papers
     from jaxopt_meta.papers import verdicts
 

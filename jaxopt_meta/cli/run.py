@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import typer
 
 from jaxopt_meta.cli import options
-from jaxopt_meta.cli.cache import use_cache
 from jaxopt_meta.cli.interruption import resumable
 from jaxopt_meta.cli.own_code import is_own, own_problems
 from jaxopt_meta.cli.summary import print_summary
@@ -99,7 +98,7 @@ def run(
 ) -> None:
     """Run algorithms on problems, print a summary, and save the results."""
     began = time.perf_counter()
-    use_cache(cache)
+    options.use_cache(cache)
     variants = options.chosen_algorithms(algorithms, param)
     dims = [options.count("--dim", text) for text in options.split(dim)] or [None]
     suites, names, excluded = map(options.split, (suite, problems, exclude))

@@ -11,13 +11,15 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxopt_meta.backend.callbacks import has_callback, in_x64_everywhere
-from jaxopt_meta.backend.compiler import compiler_options, vector_options
+from jaxopt_meta.backend.compiler import brief_options, compiler_options, vector_options
 from jaxopt_meta.backend.edits import epoch
 from jaxopt_meta.backend.forms import accelerated_on
 from jaxopt_meta.backend.lapack import has_batched_call
 from jaxopt_meta.backend.machine import core_count
 from jaxopt_meta.engine import program
 from jaxopt_meta.numerics.precision import has_x64
+from jaxopt_meta.sweeping.caching import entries, programs
+from jaxopt_meta.sweeping.caching.keys import arguments_key
 from jaxopt_meta.sweeping.family import signature
 
 Devices = tuple[jax.Device, ...]
@@ -58,13 +60,12 @@ def executable(devices: Devices, one_thread: bool, arguments: tuple[Any, ...]) -
 
 
 @functools.cache
-def jitted(platform: str, one_thread: bool, accelerated: bool) -> tuple[Any, Any]:
-    """`program.start` and `program.advance` under `jax.jit`, tuned for one device."""
-    options = compiler_options(platform, one_thread=one_thread)
+def jitted(accelerated: bool) -> tuple[Any, Any]:
+    """`program.start` and `program.advance` under `jax.jit`, for one device."""
     start = functools.partial(program.start, accelerated=accelerated)
     return (
-        jax.jit(start, compiler_options=options),
-        jax.jit(program.advance, compiler_options=options, donate_argnums=0),
+        jax.jit(start, keep_unused=True),
+        jax.jit(program.advance, keep_unused=True, donate_argnums=0),
     )
 
 
@@ -83,27 +84,43 @@ def _entry(key: Hashable) -> tuple[threading.Lock, list[Executable]]:
 def _compile(
     devices: Devices, one_thread: bool, accelerated: bool, arguments: tuple[Any, ...]
 ) -> Executable:
-    start: Any
-    advance: Any
-    if len(devices) == 1:
-        start, advance = jitted(devices[0].platform, one_thread, accelerated)
-    else:
-        start, advance = _sharded(devices, accelerated)
-    lowered = start.lower(arguments[0])
+    options = compiler_options(devices[0].platform, one_thread=one_thread and len(devices) == 1)
+    description = accelerated, options, signature(arguments)
+    key = arguments_key(description, devices) if entries.is_wanted() else None
+    if found := programs.recalled(key, devices):
+        return _with_memory(*found)
+    start, advance = jitted(accelerated) if len(devices) == 1 else _sharded(devices, accelerated)
+    lowered, x64, platform = start.lower(arguments[0]), has_x64(), devices[0].platform
+    start_text = lowered.as_text()
+
+    def compile_start() -> programs.Program:
+        with jax.enable_x64(x64):
+            return programs.compiled(
+                lowered, start_text, options | brief_options(platform), devices
+            )
+
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
-        starting = pool.submit(_compile_in, has_x64(), lowered)
+        starting = pool.submit(compile_start)
         advancing = advance.lower(lowered.out_info, *arguments)
         text = advancing.as_text()
-        advance = advancing.compile(vector_options(text, devices[0].platform))
-    memory = advance.memory_analysis()
+        advance = programs.compiled(
+            advancing, text, options | vector_options(text, platform), devices
+        )
+    programs.remember(key, [starting.result(), advance])
+    result = _with_memory(starting.result().compiled, advance.compiled)
     if has_batched_call(text) or has_callback(text):
-        advance = functools.partial(_in_turn, advance)
-    if has_x64() and has_callback(text):
-        advance = functools.partial(in_x64_everywhere, advance)
+        result = result._replace(advance=functools.partial(_in_turn, result.advance))
+    if x64 and has_callback(text):
+        result = result._replace(advance=functools.partial(in_x64_everywhere, result.advance))
+    return result
+
+
+def _with_memory(start: Any, advance: Any) -> Executable:
+    memory = advance.memory_analysis()
     if memory is None:
-        return Executable(starting.result(), advance, 0, 0)
+        return Executable(start, advance, 0, 0)
     return Executable(
-        starting.result(),
+        start,
         advance,
         working_bytes=memory.temp_size_in_bytes + memory.output_size_in_bytes,
         data_bytes=memory.argument_size_in_bytes - memory.alias_size_in_bytes,
@@ -113,11 +130,6 @@ def _compile(
 def _in_turn(advance: Callable[..., Any], *arguments: Any) -> Any:
     with _TURNS:
         return jax.block_until_ready(advance(*arguments))
-
-
-def _compile_in(x64: bool, lowered: Any) -> Any:
-    with jax.enable_x64(x64):
-        return lowered.compile()
 
 
 def _mesh(devices: Devices) -> Mesh:
@@ -138,7 +150,7 @@ def _sharded(devices: Devices, accelerated: bool) -> tuple[Any, Any]:
             jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=own, check_vma=False),
             in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
             out_shardings=NamedSharding(mesh, own),
-            compiler_options=compiler_options(devices[0].platform, one_thread=False),
+            keep_unused=True,
             **options,
         )
 

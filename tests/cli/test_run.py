@@ -132,7 +132,7 @@ def test_ctrl_c_leaves_a_folder_that_loads_and_the_programs_in_the_users_cache(t
         text=True,
     ) as process:
         try:
-            while process.poll() is None and not list(tmp_path.glob("jaxopt_meta/*/*advance*")):
+            while process.poll() is None and len(list(tmp_path.glob("jaxopt_meta/*/*"))) < 3:
                 time.sleep(0.05)
             process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=60)[1]
