@@ -1,41 +1,77 @@
-"""Time the whole `run` command, from a cold start with no cache, beside minionpy's driver."""
+"""Time what a user waits for in a new process: whole commands, and a script's first result.
+
+    python benchmarks/cold_start.py
+    python benchmarks/cold_start.py --beside ../earlier-checkout
+
+Each pair is timed in turns, with an empty cache, and the figures are medians.
+"""
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import contenders
 
+HERE = Path(__file__).parents[1]
+SWEEPS = {
+    "The README's sweep": "projectiles,pso,de",
+    "The same with ten algorithms": "projectiles,pso,de,poor_rich,cpe,osa,gwo,woa,sca,ssa",
+}
+UNTIL_THE_FIRST_EVALUATIONS = """
+import os
+import jaxopt_meta as jm
 
-def seconds(*arguments):
-    """The wall time of a fresh Python process, run in an empty folder."""
+suite = jm.suite("cec2017", dim=10)
+jm.sweep("pso", suite, runs=50, budget=20_000, progress=lambda done, _: done and os._exit(0))
+"""
+
+
+def seconds(*arguments, checkout=HERE, times=1):
+    """The wall times of new Python processes that share an empty folder and an empty cache."""
+    found = []
     with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
-        return time.perf_counter() - began
+        environment = os.environ | {"XDG_CACHE_HOME": folder, "PYTHONPATH": str(checkout.resolve())}
+        for _ in range(times):
+            began = time.perf_counter()
+            command = [sys.executable, *arguments]
+            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+            found.append(time.perf_counter() - began)
+    return found
+
+
+def run_command(algorithms, options="--budget 20000"):
+    sizes = "--suite cec2017 --dim 10 --runs 50"
+    return f"-m jaxopt_meta run --algorithms {algorithms} {sizes} {options} --out out".split()
+
+
+def show(title, pairs):
+    one, other = map(statistics.median, zip(*pairs, strict=True))
+    print(f"| {title} | {one:.1f} | {other:.1f} | {one / other:.2f} |", flush=True)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--algorithm", default="pso", choices=["pso", "de"])
-    parser.add_argument("--budget", type=int, default=100_000)
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--beside", type=Path, help="another checkout, in place of minionpy")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
-    command = (
-        f"-m jaxopt_meta run --algorithms {options.algorithm} --suite cec2017 --dim 10 --runs 50 "
-        f"--budget {options.budget} --param {options.algorithm}.population=30 --out out --no-cache"
-    )
-    job = contenders.Job("minionpy", options.algorithm, 10, 50, options.budget)
-    ours, theirs = [], []
-    for _ in range(options.repeats):
-        ours.append(seconds(*command.split()))
-        theirs.append(seconds(contenders.__file__, json.dumps(job)))
-        print(f"jaxopt_meta {ours[-1]:.1f} s, minionpy {theirs[-1]:.1f} s", flush=True)
-    print(f"share of minionpy's time: {statistics.median(ours) / statistics.median(theirs):.3f}")
+    turns = range(options.repeats)
+    print("| What | Seconds | The other, seconds | Share |\n|---|--:|--:|--:|")
+    pairs = [seconds("-c", UNTIL_THE_FIRST_EVALUATIONS, times=2)[::-1] for _ in turns]
+    show("A script's first evaluations: its second run, beside its first", pairs)
+    if options.beside is None:
+        ours = run_command("pso", "--budget 100000")
+        theirs = contenders.__file__, json.dumps(contenders.Job("minionpy", "pso", 10, 50, 100_000))
+        show("`pso`, beside minionpy", [seconds(*ours) + seconds(*theirs) for _ in turns])
+        return
+    for title, algorithms in SWEEPS.items():
+        command = run_command(algorithms)
+        show(title, [seconds(*command) + seconds(*command, checkout=options.beside) for _ in turns])
 
 
 if __name__ == "__main__":

@@ -62,7 +62,6 @@ def minionpy(job):
     """Its C++ driver, which takes a population size but no other parameter, and no seed."""
     from minionpy import benchmark
 
-    names = {"pso": "PSO", "de": "DE", "lshade": "LSHADE", "jso": "jSO", "lsrtde": "LSRTDE"}
     population = our_algorithm(job.algorithm).population_size(job.dim)
     mode, year = ("bbob", 2009) if job.suite == "bbob" else ("cec", int(job.suite[3:7]))
     optima = peers_suite(job)[1]
@@ -71,7 +70,7 @@ def minionpy(job):
         result = benchmark(
             mode,
             year=year,
-            algo=names[job.algorithm],
+            algo="jSO" if job.algorithm == "jso" else job.algorithm.upper(),
             dimension=job.dim,
             popsize=population,
             num_runs=job.runs,

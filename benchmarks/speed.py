@@ -1,7 +1,7 @@
 """Time this engine beside its peers on a whole suite, in float64, with all cores for each.
 
     python benchmarks/speed.py
-    python benchmarks/speed.py --algorithms lshade jso lsrtde --peers minionpy
+    python benchmarks/speed.py --algorithms lshade jso lsrtde rdex --peers minionpy
     python benchmarks/speed.py --suite bbob --dim 10 --algorithms pso --peers minionpy
 
 Each line is a fresh process. Its first call is the cold one, and the warm time is the median of
@@ -17,12 +17,14 @@ import importlib.metadata
 import importlib.util
 import json
 import multiprocessing
+import os
+import platform
 from pathlib import Path
 
 import contenders
 import numpy as np
 
-OFFERED = {"minionpy": ("pso", "de", "lshade", "jso", "lsrtde"), "evosax": ("pso", "de")}
+OFFERED = {"minionpy": ("pso", "de", "lshade", "jso", "lsrtde", "rdex"), "evosax": ("pso", "de")}
 OFFERED |= {"pygmo": ("pso", "de"), "scipy": ("de",), "mealpy": ("pso", "de")}
 SUITES = ("bbob", "cec2014", "cec2017", "cec2020", "cec2022")
 COMPILING = ("jaxopt_meta", "evosax")
@@ -64,6 +66,17 @@ def figures(job, calls, repeats):
     }
 
 
+def processor():
+    """Its name, and the widest vectors that XLA may use on it."""
+    with contextlib.suppress(OSError, KeyError):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        facts = {key.strip(): value for key, _, value in (line.partition(": ") for line in lines)}
+        vectors = "AVX-512" if "avx512f" in facts["flags"] else "no AVX-512"
+        name = f"{facts['model name']} (family {facts['cpu family']}, model {facts['model']})"
+        return f"{name}, {vectors} {os.environ.get('XLA_FLAGS', '')}".strip()
+    return platform.processor()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--algorithms", nargs="+", default=["pso", "de"])
@@ -86,6 +99,7 @@ def main():
     versions = [f"{name} {importlib.metadata.version(name)}" for name in ("jax", *peers)]
     sizes = f"D={options.dim}, {options.budget:,} evaluations, {contenders.CORES} cores"
     print(f"{options.suite}, {sizes}", *versions)
+    print(processor())
     print("\n| Algorithm | Library | Runs | Cold, s | Warm, s | ns an evaluation | Ratio | Error |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     rows = []

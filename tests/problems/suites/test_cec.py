@@ -52,6 +52,9 @@ def general(problem, dtype):
         *(slow("cec2017", dim, []) for dim in (30, 50, 100)),
         slow("cec2014", 2, [*range(17, 23), 29, 30]),
         slow("cec2020", 20, [4]),
+        *(slow("cec2014", dim, []) for dim in (20, 30, 50, 100)),
+        slow("cec2022", 2, [6, 7, 8]),
+        slow("cec2022", 10, []),
     ],
 )
 def test_a_whole_suite_agrees_with_minionpy(suite, dim, exclude):
