@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import math
 import sys
 import time
 from collections.abc import Hashable
@@ -89,4 +90,4 @@ def is_package_as_imported() -> bool:
         if isinstance(owner, type) and any(name[:2] != "__" for name in now.keys() - before.keys()):
             return False
     files = Path(__file__).parents[1].rglob("*.py")
-    return all(path.stat().st_mtime < _IMPORTED_AT for path in files)
+    return max((path.stat().st_mtime for path in files), default=math.inf) < _IMPORTED_AT

@@ -37,9 +37,10 @@ def arguments_key(description: Any, devices: Sequence[jax.Device]) -> str | None
     buffer = io.BytesIO()
     try:
         _FixedCodePickler(buffer).dump(description)
-    except (pickle.PickleError, AttributeError, TypeError, ValueError, RecursionError):
+        versions = [importlib.metadata.version(name) for name in _LIBRARIES]
+    except Exception:
+        # Pickling a user's object runs the user's code, which may raise anything.
         return None
-    versions = [importlib.metadata.version(name) for name in _LIBRARIES]
     return _digest(buffer.getvalue(), engine_stamp(), versions, _setting(devices))
 
 
