@@ -69,6 +69,7 @@ def objective_alone(suite, runs, budget):
 
 
 def main():
+    jax.config.update("jax_enable_compilation_cache", False)
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--algorithms", nargs="+", default=jm.list_algorithms())
     parser.add_argument("--dim", type=int, default=30)

@@ -78,6 +78,7 @@ def processor():
 
 
 def main():
+    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--algorithms", nargs="+", default=["pso", "de"])
     parser.add_argument("--peers", nargs="*", default=list(OFFERED), choices=list(OFFERED))

@@ -1,5 +1,6 @@
 """The `jaxopt-meta` command."""
 
+import gc
 import os
 import sys
 import warnings
@@ -45,6 +46,9 @@ def _before_any_command(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. An error in its input is one line."""
+    if arguments is None:
+        # Tracing makes many small objects, and each full collection walks all of JAX's.
+        gc.set_threshold(50_000)
     status = _status(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
     if status == INTERRUPTED and arguments is None:
         # An ordinary exit would wait for the compiler, which cannot be interrupted.

@@ -32,7 +32,7 @@ from jaxopt_meta.numerics.random import run_key
 # Lanes go innermost if they fill a vector register, unless reading rows out of order, which is
 # slow in that layout, would cost more than the full registers gain.
 _FEWEST_INNERMOST_LANES = 8
-_MOST_SCATTERED_PER_CANDIDATE = 64
+_MOST_SCATTERED_PER_CANDIDATE = 40
 
 
 @jax.tree_util.register_dataclass
