@@ -51,7 +51,7 @@ def recalled(key: str | None, devices: Sequence[jax.Device]) -> list[Any] | None
     content = None if key is None else entries.read(key)
     if content is None:
         return None
-    programs = [_load(*entry, devices) for entry in pickle.loads(content)]
+    programs = [_load(name, given, got, devices) for name, given, got in pickle.loads(content)]
     return None if None in programs else programs
 
 
