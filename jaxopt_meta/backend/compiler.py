@@ -13,7 +13,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jaxopt_meta.backend.forms import is_accelerated
 
 _Tree = TypeVar("_Tree")
-_WITH_WHOLE_KERNELS = (0, 10)
+_WITH_WHOLE_KERNELS = (0, 10, 2)
 _CPU_OPTIONS: dict[str, Any] = {
     # Only matrix products go to the kernel library: its reductions undo the fusion around them.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
@@ -68,7 +68,7 @@ def as_one_kernel(compute: Callable[[], _Tree]) -> _Tree:
     XLA aborts the process if it has a sort, a scatter, a product of two matrices or an unused
     input. So this is only for fixed code, and for the version on which that has been tested.
     """
-    if is_accelerated() or jaxlib.version.__version_info__[:2] != _WITH_WHOLE_KERNELS:
+    if is_accelerated() or jaxlib.version.__version_info__ != _WITH_WHOLE_KERNELS:
         return compute()
     (first, *rest), structure = jax.tree.flatten(jax.jit(compute)())
     first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")

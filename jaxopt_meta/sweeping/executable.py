@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
@@ -143,7 +144,7 @@ def _sharded(devices: Devices, accelerated: bool) -> tuple[Any, Any]:
     def spread(function: Any, owned: int, others: int, **options: Any) -> Any:
         def on_device(*arguments: Any) -> Any:
             result = function(*jax.tree.map(lambda x: x[0], arguments[:owned]), *arguments[owned:])
-            return jax.tree.map(lambda x: x[None], result)
+            return jax.tree.map(lambda x: jnp.expand_dims(x, 0), result)
 
         specs = (own,) * owned + (shared,) * others
         return jax.jit(

@@ -20,17 +20,18 @@ def spy(self, family, task, outcome, block=Runner._block):
     return block(self, family, task, outcome)
 
 Runner._block = spy
-small_sweep(runs=7).save(sys.argv[1])
+small_sweep(runs=int(sys.argv[2])).save(sys.argv[1])
 """
 
 
 @pytest.mark.slow
-def test_four_devices_share_the_work_and_every_run_keeps_its_stream(tmp_path):
+@pytest.mark.parametrize("runs", [7, 33])
+def test_four_devices_share_the_work_and_every_run_keeps_its_stream(tmp_path, runs):
     environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
     environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
-    command = [sys.executable, "-c", ON_FOUR_DEVICES, tmp_path]
+    command = [sys.executable, "-c", ON_FOUR_DEVICES, tmp_path, str(runs)]
     ended = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert ended.stdout.split() == ["4", "4"], ended.stderr
     spread = jm.load(tmp_path)
     assert spread.manifest["device"] == "4 x CPU"
-    assert_same_tables(spread, small_sweep(runs=7), rtol=1e-12)
+    assert_same_tables(spread, small_sweep(runs=runs), rtol=1e-12)

@@ -110,12 +110,11 @@ class _Function:
         def padded(rows: Any, dtype: Any = placements[0][0].dtype) -> np.ndarray:
             return np.array([*rows, *[rows[0]] * (_MOST_COMPONENTS - len(rows))], dtype)
 
-        numbers = [(part.factor, part.width, part.offset) for part in self.recipe]
-        placed = [
-            (shift, matrix * _lunacek_scales(shift) if part.kind == "lunacek" else matrix)
-            for part, (shift, matrix) in zip(self.recipe, placements, strict=True)
-        ]
-        tables = map(padded, (*zip(*numbers, strict=True), *zip(*placed, strict=True)))
+        numbers, matrices = [], []
+        for part, (shift, matrix) in zip(self.recipe, placements, strict=True):
+            numbers.append([part.factor, part.width, part.offset, *np.asarray(shift)])
+            matrices.append(matrix * _lunacek_scales(shift) if part.kind == "lunacek" else matrix)
+        tables = padded(numbers), padded(matrices)
         kinds = _kinds(self.suite, len(placements[0][0]))
         kind_numbers = padded([kinds.index(part.kind) for part in self.recipe], np.int32)
         return _AnyFunction(self.suite), (np.int32(len(placements)), kind_numbers, *tables)
@@ -132,17 +131,19 @@ class _AnyFunction:
 
     suite: str
 
-    def __call__(self, x: Array, count: Array, *data: Array) -> Array:
-        *tables, matrices = data
-        shifts = tables[-1]
+    def __call__(
+        self, x: Array, count: Array, kinds: Array, numbers: Array, matrices: Array
+    ) -> Array:
+        branches = [functools.partial(_value, kind) for kind in _kinds(self.suite, len(x))]
 
         def add(index: Array, blend: _Blend) -> _Blend:
-            moved = x - column(row(shifts, index), x)
+            moved = x - column(row(numbers, index)[3:], x)
             rotated = matmul(row(matrices, index), moved)
 
             def blended() -> _Blend:
-                kind, factor, width, offset, shift = (row(table, index) for table in tables)
-                branches = [functools.partial(_value, kind) for kind in _kinds(self.suite, len(x))]
+                # The shift, which not every suite reads here, must not be an input of its own.
+                kind, own = row(kinds, index), row(numbers, index)
+                (factor, width, offset), shift = own[:3], own[3:]
                 value = factor * lax.switch(kind, branches, moved, rotated, shift)
                 return lax.cond(
                     count > 1,

@@ -50,7 +50,7 @@ def general(problem, dtype):
         ("cec2020_earlier", 5, [7]),
         ("cec2022", 20, []),
         *(slow("cec2017", dim, []) for dim in (30, 50, 100)),
-        slow("cec2014", 2, [*range(17, 23), 29, 30]),
+        ("cec2014", 2, [*range(17, 23), 29, 30]),
         slow("cec2020", 20, [4]),
         *(slow("cec2014", dim, []) for dim in (20, 30, 50, 100)),
         slow("cec2022", 2, [6, 7, 8]),
