@@ -64,6 +64,16 @@ def test_a_whole_suite_agrees_with_minionpy(suite, dim, exclude):
         np.testing.assert_allclose(ours, official(problem, points), 1e-10, err_msg=problem.name)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_sweep_with_this_processors_widest_vectors_agrees_with_minionpy():
+    suite = jm.suite("cec2017", dim=10)
+    results = jm.sweep("pso", suite, runs=16, budget=600, progress=False)
+    points = np.stack(results.solutions["x"]).reshape(len(suite), 16, 10)
+    expected = [official(problem, own) for problem, own in zip(suite, points, strict=True)]
+    np.testing.assert_allclose(results.runs["best"], np.ravel(expected), rtol=1e-10)
+
+
 @pytest.mark.parametrize(
     ("name", "dim"),
     [
