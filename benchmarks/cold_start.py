@@ -58,6 +58,8 @@ def show(title, pairs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--beside", type=Path, help="another checkout, in place of minionpy")
+    parser.add_argument("--algorithm", default="pso", choices=["pso", "de"], help="beside minionpy")
+    parser.add_argument("--budget", type=int, default=100_000, help="beside minionpy")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     turns = range(options.repeats)
@@ -65,9 +67,10 @@ def main():
     pairs = [seconds("-c", UNTIL_THE_FIRST_EVALUATIONS, times=2)[::-1] for _ in turns]
     show("A script's first evaluations: its second run, beside its first", pairs)
     if options.beside is None:
-        ours = run_command("pso", "--budget 100000")
-        theirs = contenders.__file__, json.dumps(contenders.Job("minionpy", "pso", 10, 50, 100_000))
-        show("`pso`, beside minionpy", [seconds(*ours) + seconds(*theirs) for _ in turns])
+        name, budget = options.algorithm, options.budget
+        ours = run_command(name, f"--budget {budget} --param {name}.population=30")
+        theirs = contenders.__file__, json.dumps(contenders.Job("minionpy", name, 10, 50, budget))
+        show(f"`{name}`, beside minionpy", [seconds(*ours) + seconds(*theirs) for _ in turns])
         return
     for title, algorithms in SWEEPS.items():
         command = run_command(algorithms)

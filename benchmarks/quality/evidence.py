@@ -66,7 +66,7 @@ def results_table(own):
     labelled = own.replace({"algorithm": {r"^\w+_pso$": "*_pso"}}, regex=True)
     for (paper, name), figures in experiments(labelled):
         for algorithm, part in figures.groupby("algorithm", sort=False):
-            solved = part["note"].str.startswith(verdicts.BOTH_SOLVED).sum()
+            solved = verdicts.tally(part)[f"({verdicts.BOTH_SOLVED})"].sum()
             budget, runs = f"{PAPERS[paper][name].budget:,}", part["runs"].min()
             rows.append(
                 [f"`{paper}`", f"`{name}`", budget, f"`{algorithm}`", runs, score(part), solved]
@@ -130,7 +130,10 @@ def paper_tables(folder):
     return {
         "reproduction.md": {
             "results": results_table(own),
-            **{paper: misses_table(own[own["paper"] == paper]) for paper in OWN[:3]},
+            **{
+                paper: misses_table(own[own["paper"] == paper])
+                for paper in ("projectiles", "poor_rich", "cpe")
+            },
             "elf_pso": presets_table(every[every["paper"] == "elf_pso"]),
             "osa": side_by_side(judged[is_own & is_osa]),
         },
