@@ -1,6 +1,7 @@
-"""The study in tests/results/stored, which commit 2259071 computed under Python 3.11.
+"""The studies in tests/results/stored. Each folder there is named after the release that made it.
 
-`whole` finished. `cut_short` was interrupted after some of its chunks.
+They were computed under Python 3.11. `whole` finished. `cut_short` was interrupted after some of
+its chunks.
 """
 
 import jax.numpy as jnp
@@ -36,4 +37,25 @@ def study(out, **changes):
         jm.Problem(bowl, (-5, 5), dim=10, name="bowl", args=(np.arange(10) / 4,), optimum=0),
     ]
     options = {"runs": 2, "budget": 400, "seed": 3, "progress": False} | changes
+    return jm.sweep(algorithms, problems, out=out, **options)
+
+
+def plain_bowl(x, centre):
+    return float(np.sum((x - centre) ** 2))
+
+
+def guess(objective, lower, upper, budget, seed):
+    objective(np.random.default_rng(seed).uniform(lower, upper, (budget, len(lower))))
+
+
+def wider_study(out, **changes):
+    """With what the second release added: plain Python, instances, and more checkpoints."""
+    algorithms = {"rdex": "rdex", "mine": Climbers(), "guess": jm.external(guess)}
+    centre = (np.arange(5) / 4,)
+    problems = [
+        jm.problem("bbob/F8", dim=5),
+        jm.Problem(bowl, (-5, 5), dim=5, name="bowl", args=centre, constraints=lambda x, _: x[0]),
+        jm.Problem(plain_bowl, (-5, 5), dim=5, name="plain", args=centre, jit=False),
+    ]
+    options = {"runs": 2, "budget": 300, "seed": 3, "checkpoints": 3, "progress": False} | changes
     return jm.sweep(algorithms, problems, out=out, **options)
