@@ -157,7 +157,7 @@ def main():
     headings += ["Launches, `vmap`", "Waits, `vmap`"] * options.minimize
     print(f"| {' | '.join(headings)} |\n|---|{'--:|' * (len(headings) - 1)}")
     for name in options.algorithms:
-        steps = block_length(jm.algorithm(name)._routines(options.dim))
+        steps = block_length(jm.algorithm(name)._periodic_updates(options.dim))
         lowered, batch = sweep_program(name, options)
         programs = {"sweep": lowered}
         if options.minimize:

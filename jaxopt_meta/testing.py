@@ -15,8 +15,8 @@ from jaxopt_meta.backend.compiler import quick_options
 from jaxopt_meta.backend.forms import accelerated_on, in_form, platform_of
 from jaxopt_meta.core import contract
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import as_algorithm
-from jaxopt_meta.core.routine import Routine
 from jaxopt_meta.core.space import make_space
 from jaxopt_meta.core.state import Search, State
 from jaxopt_meta.engine import loop
@@ -127,14 +127,14 @@ class _Watched(Algorithm):
     def _recommend(self, memory: Any, search: Search) -> Array | None:
         return self.inner._recommend(memory[0], search)
 
-    def _routines(self, dim: int) -> tuple[Routine, ...]:
-        def inside(routine: Routine) -> Routine:
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
+        def inside(routine: PeriodicUpdate) -> PeriodicUpdate:
             def within(memory: Any, change: Any) -> Any:
                 return routine.within(memory[0], change), memory[1]
 
             return dataclasses.replace(routine, within=within)
 
-        return tuple(map(inside, self.inner._routines(dim)))
+        return tuple(map(inside, self.inner._periodic_updates(dim)))
 
 
 def _unpromoted(tree: Any, search: Search) -> Any:

@@ -10,7 +10,7 @@ import jaxopt_meta
 PACKAGE = Path(jaxopt_meta.__file__).parent
 # A part imports only from the lines above its own.
 LAYERS = [
-    "version checks files",
+    "version aliases checks files",
     "backend",
     "numerics",
     "core",

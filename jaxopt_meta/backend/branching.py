@@ -47,7 +47,7 @@ def either(condition: Any, chosen: Callable[[], _Tree], other: Callable[[], _Tre
     return jax.tree.map(lambda one, two: lax.select(condition, one, two), chosen(), other())
 
 
-def set_apart(compute: Callable[[], _Tree]) -> _Tree:
+def prevent_fusion(compute: Callable[[], _Tree]) -> _Tree:
     """`compute()`, on a CPU in kernels of its own: XLA fuses it with nothing around it.
 
     It runs in a branch that is always taken, which the barrier keeps the compiler from seeing.
@@ -62,6 +62,6 @@ def set_apart(compute: Callable[[], _Tree]) -> _Tree:
     return lax.cond(lax.optimization_barrier(jnp.array(True)), compute, never)
 
 
-def computed_once(tree: _Tree) -> _Tree:
+def materialize(tree: _Tree) -> _Tree:
     """`tree` itself. XLA would otherwise repeat a row's arithmetic for each of its coordinates."""
-    return set_apart(lambda: tree)
+    return prevent_fusion(lambda: tree)

@@ -2,18 +2,11 @@
 
 import functools
 import re
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
-import jaxlib.version
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxopt_meta.backend.forms import is_accelerated
-
-_Tree = TypeVar("_Tree")
-_WITH_WHOLE_KERNELS = (0, 10, 2)
 _CPU_OPTIONS: dict[str, Any] = {
     # Only matrix products go to the kernel library: its reductions undo the fusion around them.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
@@ -60,19 +53,6 @@ def vector_options(program: str, platform: str) -> dict[str, Any]:
     """A CPU's widest vectors, if the text of a lowered program shows that they are safe."""
     is_safe = platform == "cpu" and not _OTHER_FUNCTIONS.search(program)
     return dict(_known(_WIDE_VECTORS)) if is_safe else {}
-
-
-def as_one_kernel(compute: Callable[[], _Tree]) -> _Tree:
-    """`compute()`, which a CPU compiles as a whole, in a third of the time of its many kernels.
-
-    XLA aborts the process if it has a sort, a scatter, a product of two matrices or an unused
-    input. So this is only for fixed code, and for the version on which that has been tested.
-    """
-    if is_accelerated() or jaxlib.version.__version_info__ != _WITH_WHOLE_KERNELS:
-        return compute()
-    (first, *rest), structure = jax.tree.flatten(jax.jit(compute)())
-    first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
-    return jax.tree.unflatten(structure, [first, *rest])
 
 
 @functools.cache

@@ -10,8 +10,8 @@ from jax import Array
 
 from jaxopt_meta.checks import is_traced, whole_number
 from jaxopt_meta.core import contract
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.problem import Problem
-from jaxopt_meta.core.routine import Routine
 from jaxopt_meta.core.settings import Settings
 from jaxopt_meta.core.space import Space, make_space
 from jaxopt_meta.core.state import Search, State
@@ -75,15 +75,15 @@ class Algorithm(Settings):
         """Whether to end the run, and false for a memory of zeros; None if it never ends one."""
         return None
 
-    def _is_fresh(self, memory: Any) -> Array | None:
+    def _has_just_restarted(self, memory: Any) -> Array | None:
         """Whether it has learned nothing since its last restart; None if it never restarts."""
         return None
 
-    def _given_up(self, memory: Any, now: Array) -> Any:
+    def _restart_if(self, memory: Any, now: Array) -> Any:
         """If `now` holds, a memory with which it restarts as soon as it can."""
         return memory
 
-    def _routines(self, dim: int) -> tuple[Routine, ...]:
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
         """The dear work that it does only now and then."""
         return ()
 

@@ -17,8 +17,8 @@ from jax import Array, lax
 
 from jaxopt_meta.backend.branching import when
 from jaxopt_meta.backend.tracing import tracing_methods
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.record import Record
-from jaxopt_meta.core.routine import Routine
 from jaxopt_meta.core.scores import worst_score
 from jaxopt_meta.core.space import Space
 from jaxopt_meta.core.state import Search, State
@@ -40,7 +40,7 @@ class Method(Protocol):
     def observe(self, memory: Any, points: Array, values: Array, search: Search) -> Any: ...
     def _recommend(self, memory: Any, search: Search) -> Array | None: ...
     def _has_converged(self, memory: Any) -> Array | None: ...
-    def _routines(self, dim: int) -> tuple[Routine, ...]: ...
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]: ...
 
 
 @functools.partial(jax.jit, static_argnames=("stop_at_target", "accelerated", "recommends"))
@@ -205,8 +205,8 @@ def tell(
 def perform(algorithm: Method, state: State, index: int) -> State:
     """Do one of the algorithm's routines between two steps, as a part of the next or the last."""
     algorithm = cast_floats(algorithm, state.best_f.dtype)
-    routine = algorithm._routines(state._space.layout.dim)[index]
-    if routine.opens:
+    routine = algorithm._periodic_updates(state._space.layout.dim)[index]
+    if routine.at_start:
         search = _search(algorithm, state, _PROPOSE)
     else:
         last = state._steps - 1
@@ -214,7 +214,9 @@ def perform(algorithm: Method, state: State, index: int) -> State:
         search = _search(algorithm, told, _OBSERVE)
     with _tracing(algorithm):
         memory = routine.within(state.memory, lambda part: routine.work(part, search))
-    return dataclasses.replace(state, memory=_like(state.memory, memory, algorithm, "_routines"))
+    return dataclasses.replace(
+        state, memory=_like(state.memory, memory, algorithm, "_periodic_updates")
+    )
 
 
 def paused(state: State, earlier: State) -> State:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_meta.backend.branching import set_apart
+from jaxopt_meta.backend.branching import prevent_fusion
 from jaxopt_meta.backend.forms import is_accelerated
 from jaxopt_meta.backend.merging import merged
 from jaxopt_meta.core.objective import Objective
@@ -33,12 +33,12 @@ def evaluate_lanes(
             return jnp.moveaxis(array, 2, 0).reshape(array.shape[2], -1)
         batch, dim, lanes = array.shape
         if lane_after_lane:
-            return set_apart(lambda: array.reshape(batch, -1).T.reshape(dim, -1))
+            return prevent_fusion(lambda: array.reshape(batch, -1).T.reshape(dim, -1))
         # XLA would fuse a transposition with the reshape after it, and move single numbers. A
         # gather moves whole rows of lanes.
         flat, order = array.reshape(-1, lanes), np.arange(batch * dim, dtype=np.int32)
         order = order.reshape(batch, dim).T.ravel()
-        return set_apart(lambda: rows(flat, order)).reshape(dim, -1)
+        return prevent_fusion(lambda: rows(flat, order)).reshape(dim, -1)
 
     def evaluate(objective: Objective, columns: Array, words: Array | None) -> Any:
         keys = None if words is None else jax.random.wrap_key_data(words.T, impl="threefry2x32")

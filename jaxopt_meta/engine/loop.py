@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopt_meta.backend.forms import tracing_form
-from jaxopt_meta.backend.lanes.sharing import most_of_any_run
+from jaxopt_meta.backend.lanes.sharing import max_over_runs
 from jaxopt_meta.core import contract
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.routine import Routine
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.state import State
 
 # The host waits once a block, and a run's last block evaluates padding to its end.
@@ -69,7 +69,7 @@ def advance(
 
     def going(carry: _Carry) -> Array:
         # Shared under a user's vmap too, so that the runs keep one count of steps.
-        unfinished = most_of_any_run(~finished(*carry).all())
+        unfinished = max_over_runs(~finished(*carry).all())
         return unfinished if steps is None else unfinished & (carry[0]._steps - begun < steps)
 
     begun, carry = state._steps, (state, notes)
@@ -82,25 +82,25 @@ def advance(
             functools.partial(step, first=True),
             carry,
         )
-        routines = moves.algorithm._routines(state._space.layout.dim)
+        routines = moves.algorithm._periodic_updates(state._space.layout.dim)
         return lax.while_loop(going, _block(moves, routines, lambda now: step(now, False)), carry)
 
 
-def block_length(routines: tuple[Routine, ...]) -> int:
+def block_length(routines: tuple[PeriodicUpdate, ...]) -> int:
     """The steps between two tests for the end, on an accelerator."""
     longest = max((routine.period for routine in routines), default=1)
     return -(-_SHORTEST_BLOCK // longest) * longest
 
 
 def _block(
-    moves: Moves, routines: tuple[Routine, ...], step: Callable[[_Carry], _Carry]
+    moves: Moves, routines: tuple[PeriodicUpdate, ...], step: Callable[[_Carry], _Carry]
 ) -> Callable[[_Carry], _Carry]:
     periods = sorted({1, block_length(routines), *(routine.period for routine in routines)})
 
-    def perform(carry: _Carry, period: int, opens: bool) -> _Carry:
+    def perform(carry: _Carry, period: int, at_start: bool) -> _Carry:
         state, notes = carry
         for index, routine in enumerate(routines):
-            if (routine.period, routine.opens) == (period, opens):
+            if (routine.period, routine.at_start) == (period, at_start):
                 state = moves.perform(state, index)
         return state, notes
 
@@ -108,7 +108,7 @@ def _block(
         if level == 0:
             return step(carry)
         period, inner = periods[level], periods[level - 1]
-        carry = perform(carry, period, opens=True)
+        carry = perform(carry, period, at_start=True)
         (first, notes), parts = carry, period // inner
 
         def part(counted: tuple[Array, State, Any]) -> tuple[Array, State, Any]:
@@ -120,6 +120,6 @@ def _block(
         _, last, notes = lax.while_loop(
             lambda now: now[0] < parts, part, (jnp.int32(0), first, notes)
         )
-        return perform((moves.resumed(last, first._steps + period), notes), period, opens=False)
+        return perform((moves.resumed(last, first._steps + period), notes), period, at_start=False)
 
     return jax.named_scope(BLOCK_SCOPE)(functools.partial(span, len(periods) - 1))

@@ -115,7 +115,7 @@ def start(lanes: Lanes, *, accelerated: bool = False) -> Chunk:
 
     def rehearse(lane: Lanes) -> State:
         moves = loop.Moves(lane.algorithm)
-        routines = lane.algorithm._routines(lane.space.layout.dim) if accelerated else ()
+        routines = lane.algorithm._periodic_updates(lane.space.layout.dim) if accelerated else ()
 
         def step(_: Array, state: State) -> State:
             costs = jnp.full(state._batch, lane.run, state.best_f.dtype)

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_meta.backend.branching import computed_once
+from jaxopt_meta.backend.branching import materialize
 from jaxopt_meta.backend.forms import is_accelerated
 from jaxopt_meta.numerics.indexing import padded
 
@@ -200,7 +200,7 @@ def count_before(flags: Array) -> Array:
 def product(factors: Array) -> Array:
     """Product over the first axis."""
     # Fused into XLA's CPU reduction, the factors would be computed one at a time.
-    return computed_once(factors).prod(axis=0)
+    return materialize(factors).prod(axis=0)
 
 
 def highest(terms: Array) -> Array:

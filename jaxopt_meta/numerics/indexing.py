@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopt_meta.backend.branching import set_apart
+from jaxopt_meta.backend.branching import prevent_fusion
 from jaxopt_meta.backend.forms import is_accelerated
 
 
@@ -40,7 +40,7 @@ def window(array: Array, first: Any, count: int) -> Array:
 def coordinates_from(points: Array, sources: Array) -> Array:
     """Points whose every coordinate comes from the row that `sources` names in its place."""
     # Fused with a gather, the random numbers behind `sources` would be drawn one at a time.
-    return set_apart(
+    return prevent_fusion(
         lambda: jnp.take_along_axis(
             points, sources, axis=0, mode="promise_in_bounds", wrap_negative_indices=False
         )

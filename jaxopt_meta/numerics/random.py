@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_meta.backend.branching import computed_once
+from jaxopt_meta.backend.branching import materialize
 from jaxopt_meta.checks import is_traced, real_number, whole_number
 from jaxopt_meta.numerics import fastmath
 from jaxopt_meta.numerics.generators import splitmix64, threefry2x32
@@ -57,7 +57,7 @@ class Random:
         size = jnp.maximum(size, jnp.finfo(size.dtype).eps)
         steps = _mantegna_scale(index) * self.normal(count) * fastmath.power(size, -1 / index)
         # In one long row the costly arithmetic fills every vector register.
-        return computed_once(steps).reshape(shape)
+        return materialize(steps).reshape(shape)
 
     def permutation(self, items: Any) -> Array:
         """The rows of an array in a random order; or, given a number n, 0 to n - 1."""

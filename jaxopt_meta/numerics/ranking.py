@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopt_meta.backend.forms import is_accelerated
-from jaxopt_meta.backend.lanes.sharing import most_of_any_run
+from jaxopt_meta.backend.lanes.sharing import max_over_runs
 from jaxopt_meta.numerics.indexing import window, with_window
 
 # Counting comparisons is quadratic but vectorised; XLA's sort wins only above this size.
@@ -51,7 +51,7 @@ def leading_ranks(values: Array, count: Any, in_order: Any = 0) -> Array:
     if is_accelerated() or not _TILE < length <= _LONGEST_COUNTED:
         return ranks(values)
     keys = _integer_keys(jnp.pad(values, (0, -length % _TILE), constant_values=jnp.inf))
-    most = most_of_any_run(jnp.asarray(count, jnp.int32))
+    most = max_over_runs(jnp.asarray(count, jnp.int32))
     offsets, tiles = jnp.arange(_TILE, dtype=jnp.int32), -(-most // _TILE)
 
     def skipped_strips(tile: Array) -> Array:
@@ -84,7 +84,7 @@ def leading_ranks(values: Array, count: Any, in_order: Any = 0) -> Array:
     places = lax.fori_loop(jnp.int32(0), tiles, rank_tile, unmoved)
     # Equal values within one strip now share a place, which lowers the sum of all places.
     tied = (places - unmoved).sum() < 0
-    tied_tiles = most_of_any_run(jnp.where(tied, tiles, 0))
+    tied_tiles = max_over_runs(jnp.where(tied, tiles, 0))
     return lax.fori_loop(jnp.int32(0), tied_tiles, break_ties, places)[:length]
 
 

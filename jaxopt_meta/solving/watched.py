@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from jax import Array
 
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.routine import Routine
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.solving.convergence import Convergence
 from jaxopt_meta.solving.noise import Shortlist
@@ -53,9 +53,9 @@ class Watched(Algorithm):
         inner, convergence, shortlist = memory
         inner = self.inner.observe(inner, points, values, search)
         if convergence is not None:
-            is_fresh = self.inner._is_fresh(inner)
+            is_fresh = self.inner._has_just_restarted(inner)
             convergence = convergence.after(points, values, search, self.tolerance, is_fresh)
-            inner = self.inner._given_up(inner, convergence.descent.converged)
+            inner = self.inner._restart_if(inner, convergence.descent.converged)
         if shortlist is not None:
             shortlist = shortlist.after(points, values)
         return Notes(inner, convergence, shortlist)
@@ -66,12 +66,12 @@ class Watched(Algorithm):
     def _recommend(self, memory: Notes, search: Search) -> Array | None:
         return self.inner._recommend(memory.inner, search)
 
-    def _routines(self, dim: int) -> tuple[Routine, ...]:
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
         return tuple(
             dataclasses.replace(routine, within=functools.partial(_within, routine))
-            for routine in self.inner._routines(dim)
+            for routine in self.inner._periodic_updates(dim)
         )
 
 
-def _within(routine: Routine, memory: Notes, change: Callable[[Any], Any]) -> Notes:
+def _within(routine: PeriodicUpdate, memory: Notes, change: Callable[[Any], Any]) -> Notes:
     return memory._replace(inner=routine.within(memory.inner, change))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from jax import lax
 
-from jaxopt_meta.backend.branching import computed_once, when
+from jaxopt_meta.backend.branching import materialize, when
 from jaxopt_meta.backend.lanes.mapping import map_lanes, trace
-from jaxopt_meta.backend.lanes.sharing import most_of_any_run
+from jaxopt_meta.backend.lanes.sharing import max_over_runs
 from jaxopt_meta.numerics import fastmath
 from jaxopt_meta.numerics.indexing import rows
 from jaxopt_meta.numerics.ranking import order
@@ -49,8 +49,8 @@ def branching(own, shared):
         results.append(lax.cond(flag, lambda: (shared, shared), lambda: (own, -shared)))
         results.append(when(flag, lambda pair: (pair[1], own), (shared, shared)))
     counted = lax.fori_loop(0, order(shared[0])[0] + 2, lambda _, p: (p[1], own), (shared, shared))
-    longest = lax.fori_loop(0, most_of_any_run(order(own[0])[0]), lambda _, x: x + own, shared)
-    results.append(computed_once((longest, shared)))
+    longest = lax.fori_loop(0, max_over_runs(order(own[0])[0]), lambda _, x: x + own, shared)
+    results.append(materialize((longest, shared)))
     return results, counted, lax.scan(lambda total, row: (total + row, total), shared[0], own)
 
 
@@ -70,4 +70,4 @@ def test_a_counter_stays_shared_through_a_loop():
 
 
 def test_the_most_of_any_run_is_shared():
-    assert trace(most_of_any_run, (np.arange(4),), (True,)).varying_outputs() is False
+    assert trace(max_over_runs, (np.arange(4),), (True,)).varying_outputs() is False

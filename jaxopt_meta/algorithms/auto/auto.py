@@ -15,8 +15,8 @@ from jaxopt_meta.algorithms.strategies.cmaes import CMAES
 from jaxopt_meta.algorithms.strategies.restarts import Run
 from jaxopt_meta.algorithms.strategies.sep_cmaes import SepCMAES
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import register
-from jaxopt_meta.core.routine import Routine
 from jaxopt_meta.core.scores import is_feasible
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
@@ -73,18 +73,18 @@ class Auto(Algorithm):
         mean = CMAES()._recommend(memory.strategy, search)
         return mean if memory.evolution is None else jnp.where(memory.evolving, search.best_x, mean)
 
-    def _is_fresh(self, memory: Turns) -> Array:
+    def _has_just_restarted(self, memory: Turns) -> Array:
         if memory.evolution is None:
-            return CMAES()._is_fresh(memory.strategy)
+            return CMAES()._has_just_restarted(memory.strategy)
         return memory.evolving & (memory.evolution.round.age == 1)
 
-    def _given_up(self, memory: Turns, now: Array) -> Turns:
+    def _restart_if(self, memory: Turns, now: Array) -> Turns:
         if memory.evolution is None:
-            return Turns(CMAES()._given_up(memory.strategy, now))
+            return Turns(CMAES()._restart_if(memory.strategy, now))
         return memory._replace(hurried=now)
 
-    def _routines(self, dim: int) -> tuple[Routine, ...]:
-        return (*map(of_strategy, self._cmaes(dim)._routines(dim)), _REVIEW)
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
+        return (*map(of_strategy, self._cmaes(dim)._periodic_updates(dim)), _REVIEW)
 
     def _cmaes(self, dim: int, bounded: bool = True) -> CMAES:
         if dim > _MANY_VARIABLES:
@@ -124,7 +124,7 @@ def _reviewed(memory: Turns, search: Search) -> Turns:
     return memory._replace(evolution=evolution, evolving=memory.evolving | begins)
 
 
-_REVIEW = Routine(PERIOD, _reviewed)
+_REVIEW = PeriodicUpdate(PERIOD, _reviewed)
 
 
 def _has_found(evolution: Evolution, search: Search) -> Array:

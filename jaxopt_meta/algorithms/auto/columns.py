@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.backend.branching import computed_once
+from jaxopt_meta.backend.branching import materialize
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics.indexing import rows, with_rows
 from jaxopt_meta.numerics.ranking import order
@@ -72,7 +72,7 @@ class Columns(NamedTuple):
 
     def fetch(self, slots: Array, controls: Array) -> tuple[list[Array], Array]:
         """The points in each row of `slots`, and `controls` ready to be spread over them."""
-        slots, controls = computed_once((slots, controls))
+        slots, controls = materialize((slots, controls))
         return [rows(self.pool, slot) for slot in slots], controls
 
     def leaders(self, count: int) -> tuple[Array, Array]:

@@ -12,8 +12,8 @@ from jaxopt_meta.algorithms.strategies.cma_samples import Strategy
 from jaxopt_meta.algorithms.strategies.cmaes import CMAES
 from jaxopt_meta.algorithms.strategies.restarts import Run
 from jaxopt_meta.backend.branching import when
-from jaxopt_meta.backend.lanes.sharing import most_of_any_run
-from jaxopt_meta.core.routine import Routine
+from jaxopt_meta.backend.lanes.sharing import max_over_runs
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.state import Search
 
 _Tree = TypeVar("_Tree")
@@ -68,7 +68,7 @@ class Turns(NamedTuple):
         return self._replace(strategy=strategy, evolving=self.evolving & ~now)
 
 
-def of_strategy(routine: Routine) -> Routine:
+def of_strategy(routine: PeriodicUpdate) -> PeriodicUpdate:
     """A routine of CMA-ES, for a memory of `Turns`."""
 
     def within(memory: Turns, change: Callable[[Any], Any]) -> Turns:
@@ -79,4 +79,4 @@ def of_strategy(routine: Routine) -> Routine:
 
 def _if_any(needed: Array, update: Callable[[_Tree], _Tree], tree: _Tree, search: Search) -> _Tree:
     """`update(tree)`, which a CPU skips if no run of the batch needs it."""
-    return when(search._accelerated or most_of_any_run(needed), update, tree)
+    return when(search._accelerated or max_over_runs(needed), update, tree)

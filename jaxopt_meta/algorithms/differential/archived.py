@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopt_meta.algorithms.differential.shrinking import Generation, batch_size, capacity
-from jaxopt_meta.backend.branching import computed_once, when
+from jaxopt_meta.backend.branching import materialize, when
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics import fastmath
 from jaxopt_meta.numerics.indexing import padded, rows, window, with_rows, with_window
@@ -145,7 +145,7 @@ class ArchivedPopulation(NamedTuple):
         archived = rows(self.roster.archive.slots, jnp.maximum(anyone - size, 0))
         last = jnp.where(anyone < size, rows(ranked, jnp.minimum(anyone, size - 1)), archived)
         slots = [window(ranked, cursor, len(anyone)), *(rows(ranked, each) for each in members)]
-        slots, controls = computed_once(([*slots, last], controls))
+        slots, controls = materialize(([*slots, last], controls))
         return [rows(self.pool, slot) for slot in slots], controls
 
     def trying(self, *controls: Array) -> "ArchivedPopulation":

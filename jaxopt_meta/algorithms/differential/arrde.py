@@ -24,8 +24,8 @@ from jaxopt_meta.algorithms.differential.history import (
 from jaxopt_meta.algorithms.differential.lshade import LSHADE
 from jaxopt_meta.algorithms.differential.shrinking import LAST_SIZE, rounded
 from jaxopt_meta.algorithms.operators.variation import binomial_mask
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import register
-from jaxopt_meta.core.routine import Routine
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics import fastmath
@@ -122,7 +122,7 @@ class ARRDE(LSHADE):
         first_history = History.filled(self.history_size, _FIRST_MEANS, search)
         return cycles.turned(memory, converged, forced, following, size, first_history, search)
 
-    def _routines(self, dim: int) -> tuple[Routine, ...]:
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
         return (cycles.routine(self._next_cycle),)
 
     def _target_size(self, search: Search) -> Array:

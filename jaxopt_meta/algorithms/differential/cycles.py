@@ -17,8 +17,8 @@ from jaxopt_meta.algorithms.differential.history import History
 from jaxopt_meta.algorithms.differential.past import Past
 from jaxopt_meta.algorithms.differential.shrinking import LAST_SIZE, Generation
 from jaxopt_meta.backend.branching import when
-from jaxopt_meta.backend.lanes.sharing import most_of_any_run
-from jaxopt_meta.core.routine import Routine
+from jaxopt_meta.backend.lanes.sharing import max_over_runs
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.scores import worst_score
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics.indexing import padded, rows, with_rows
@@ -56,7 +56,7 @@ class Lessons(NamedTuple):
         def sown(trials: Array) -> Array:
             return jnp.where(self.age < 0, self.past.fresh_points(len(trials), search), trials)
 
-        return when(search._accelerated or most_of_any_run(self.age < 0), sown, trials)
+        return when(search._accelerated or max_over_runs(self.age < 0), sown, trials)
 
 
 def _batch(room: int, history: History, search: Search) -> int:
@@ -139,11 +139,11 @@ def between_generations(
     return when(due, lambda now: turn(now, search), memory)
 
 
-def routine(turn: _Turn) -> Routine:
+def routine(turn: _Turn) -> PeriodicUpdate:
     def work(memory: ArchivedPopulation, search: Search) -> ArchivedPopulation:
         return turn(memory, dataclasses.replace(search, random=search.random.fork(0)))
 
-    return Routine(_PERIOD, work)
+    return PeriodicUpdate(_PERIOD, work)
 
 
 def turned(
@@ -188,7 +188,7 @@ def turned(
         )
         return ArchivedPopulation(pool, roster)
 
-    pool, roster = when(search._accelerated or most_of_any_run(ends), turn, memory)
+    pool, roster = when(search._accelerated or max_over_runs(ends), turn, memory)
     generation = roster.generation._replace(size=size)
     return ArchivedPopulation(pool, roster._replace(generation=generation))
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopt_meta.algorithms.differential.shrinking import Generation, batch_size, capacity
-from jaxopt_meta.backend.branching import computed_once, when
+from jaxopt_meta.backend.branching import materialize, when
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics import fastmath
 from jaxopt_meta.numerics.indexing import (
@@ -137,7 +137,7 @@ class RingedPopulation(NamedTuple):
         """
         ring = self.roster.ring
         slots = rows_of_each(ring.slots, [latest, rows(ring.best_first, ranked)])
-        slots, controls = computed_once((slots + rows_of_each(self.roster.top, top), controls))
+        slots, controls = materialize((slots + rows_of_each(self.roster.top, top), controls))
         return rows_of_each(self.pool, slots), controls
 
     def values_at(self, ranked: Array, top: list[Array]) -> list[Array]:

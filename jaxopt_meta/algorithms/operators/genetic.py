@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.backend.branching import computed_once
+from jaxopt_meta.backend.branching import materialize
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics import fastmath
 
@@ -19,7 +19,7 @@ def simulated_binary_crossover(
     lot = random.uniform(mothers.shape)
     crosses = (lot < 0.5) & (random.uniform((len(mothers), 1)) < rate)
     spread = jnp.where(lot < 0.25, -spread, spread)
-    shift = computed_once(jnp.where(crosses, (1 - spread) / 2 * (fathers - mothers), 0))
+    shift = materialize(jnp.where(crosses, (1 - spread) / 2 * (fathers - mothers), 0))
     return jnp.concatenate([mothers + shift, fathers - shift])
 
 

@@ -12,8 +12,8 @@ from jaxopt_meta.algorithms.operators.groups import entries_at, in_each_group
 from jaxopt_meta.algorithms.operators.limits import limited
 from jaxopt_meta.algorithms.operators.population import Population
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import register
-from jaxopt_meta.core.routine import Routine
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics import fastmath
@@ -97,14 +97,14 @@ class SFL(Algorithm):
             values=jnp.where(replaced, values, memory.values),
             attempt=jnp.where(lands, _TO_LOCAL_BEST, memory.attempt + 1),
         )
-        (shuffle,) = self._routines(search.dim)
+        (shuffle,) = self._periodic_updates(search.dim)
         return shuffle.when_due(pond, search)
 
-    def _routines(self, dim: int) -> tuple[Routine, ...]:
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
         def shuffled(pond: Pond, search: Search) -> Pond:
             return self._dealt(pond.history, pond.frogs.ravel(), pond.values.ravel(), search)
 
-        return (Routine(self.local_evaluations, shuffled),)
+        return (PeriodicUpdate(self.local_evaluations, shuffled),)
 
     def _dealt(self, history: Array, frogs: Array, values: Array, search: Search) -> Pond:
         """Deal the frogs out like cards, from the best to the worst."""

@@ -13,8 +13,8 @@ from jaxopt_meta.algorithms.operators.population import Population
 from jaxopt_meta.algorithms.operators.selection import inverse_weights
 from jaxopt_meta.algorithms.operators.variation import distinct_others, uniform_points
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import register
-from jaxopt_meta.core.routine import Routine
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics.indexing import row, rows, with_window
@@ -87,7 +87,7 @@ class SLC(Algorithm):
 
     def propose(self, memory: League, search: Search) -> tuple[Array, League]:
         turn = search.step % self._match_length
-        kick_off, _, _ = self._routines(search.dim)
+        kick_off, _, _ = self._periodic_updates(search.dim)
         match = kick_off.when_due(memory, search).match
         imitation = self._imitation(match, search)
         second = jnp.where(self._busy(match)[0], self._provocation(match, search), imitation)
@@ -117,11 +117,11 @@ class SLC(Algorithm):
             attempt=jnp.where(replaced, _REFLECT, match.attempt + 1),
         )
 
-        _, full_time, transfers = self._routines(search.dim)
+        _, full_time, transfers = self._periodic_updates(search.dim)
         league = full_time.when_due(memory._replace(match=match), search)
         return transfers.when_due(league, search)
 
-    def _routines(self, dim: int) -> tuple[Routine, ...]:
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
         def kick_off(league: League, search: Search) -> League:
             return league._replace(match=self._kick_off(league.players, search))
 
@@ -134,9 +134,9 @@ class SLC(Algorithm):
 
         match = self._match_length
         return (
-            Routine(match, kick_off, opens=True),
-            Routine(match, full_time),
-            Routine(match * math.comb(self.teams, 2), transfers),
+            PeriodicUpdate(match, kick_off, at_start=True),
+            PeriodicUpdate(match, full_time),
+            PeriodicUpdate(match * math.comb(self.teams, 2), transfers),
         )
 
     def _busy(self, match: Match) -> tuple[Array, Array]:

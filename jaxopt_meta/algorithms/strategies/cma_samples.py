@@ -8,9 +8,9 @@ from jax import Array, lax
 
 from jaxopt_meta.algorithms.strategies.cma_rates import Rates, refactoring_period
 from jaxopt_meta.algorithms.strategies.restarts import Run, ends_generation
-from jaxopt_meta.backend.branching import computed_once, when
-from jaxopt_meta.backend.lanes.sharing import most_of_any_run
-from jaxopt_meta.core.routine import Routine
+from jaxopt_meta.backend.branching import materialize, when
+from jaxopt_meta.backend.lanes.sharing import max_over_runs
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics.indexing import row, window, with_window
 from jaxopt_meta.numerics.ranking import ranks
@@ -77,7 +77,7 @@ class Samples(NamedTuple):
             weights = jnp.where(counted, rates.weights(ranks), 0)
             lengths = jnp.maximum((normals**2).sum(axis=1), jnp.finfo(search.dtype).eps)
             active = jnp.where(weights < 0, weights * rates.dim / lengths, weights)
-            weights, active = computed_once((weights, active))
+            weights, active = materialize((weights, active))
             return Sums(
                 move=(jnp.maximum(weights, 0)[:, None] * normals).sum(axis=0),
                 spread=run.gaussian.outer(active[:, None] * normals, normals),
@@ -91,7 +91,7 @@ class Samples(NamedTuple):
             ring = (self.values, self.ranks, counted)
             return of(self.normals.reshape(-1, search.dim), *(each.ravel() for each in ring))
         last, own = self._place(search), 1 << run.doublings
-        batches = most_of_any_run(jnp.where(ends_generation(run.doublings, search), own, 0))
+        batches = max_over_runs(jnp.where(ends_generation(run.doublings, search), own, 0))
 
         def add_batch(age: Array, sums: Sums) -> Sums:
             normals, values = row(self.normals, last - age), row(self.values, last - age)
@@ -150,16 +150,16 @@ class Strategy(NamedTuple):
         if samples.most_doublings == 0:
             return Strategy(close(self.run, samples, search), samples)
         ends = ends_generation(self.run.doublings, search)
-        due = search._accelerated or most_of_any_run(ends)
+        due = search._accelerated or max_over_runs(ends)
         run = when(due, lambda run: run.replaced_if(ends, close(run, samples, search)), self.run)
         return Strategy(run, samples)
 
 
-def refactoring(batch: int, dim: int, diagonal: bool) -> Routine:
+def refactoring(batch: int, dim: int, diagonal: bool) -> PeriodicUpdate:
     """The routine that moves the covariance's updates into the factor that samples."""
 
     def within(memory: Strategy, change: Callable[[Any], Any]) -> Strategy:
         return memory._replace(run=memory.run._replace(gaussian=change(memory.run.gaussian)))
 
     period = 1 if diagonal else refactoring_period(batch, dim)
-    return Routine(period, lambda gaussian, _: gaussian.refactored(), within=within)
+    return PeriodicUpdate(period, lambda gaussian, _: gaussian.refactored(), within=within)

@@ -13,8 +13,8 @@ from jaxopt_meta.algorithms.strategies.cma_samples import Samples, Strategy, Sum
 from jaxopt_meta.algorithms.strategies.gaussian import Gaussian
 from jaxopt_meta.algorithms.strategies.restarts import Run
 from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import register
-from jaxopt_meta.core.routine import Routine
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 
@@ -61,10 +61,10 @@ class CMAES(Algorithm):
     def observe(self, memory: Strategy, points: Array, values: Array, search: Search) -> Strategy:
         return memory.scored(values, search, self._next_generation)
 
-    def _is_fresh(self, memory: Strategy) -> Array:
+    def _has_just_restarted(self, memory: Strategy) -> Array:
         return memory.run.stagnation.is_fresh
 
-    def _given_up(self, memory: Strategy, now: Array) -> Strategy:
+    def _restart_if(self, memory: Strategy, now: Array) -> Strategy:
         stagnation = memory.run.stagnation.given_up(now)
         return memory._replace(run=memory.run._replace(stagnation=stagnation))
 
@@ -74,7 +74,7 @@ class CMAES(Algorithm):
         batch, most = self.population_size(search.dim), samples.most_doublings
         rates = Rates.of(batch, run.doublings, most, dim, (dim + 2) / 3 if self._diagonal else 1)
         sums = samples.sums(run, rates, search)  # (41), (46)
-        (refactor,) = self._routines(search.dim)
+        (refactor,) = self._periodic_updates(search.dim)
         gaussian = refactor.when_due(_adapted(run.gaussian, sums, rates, search), search)
         run = run._replace(gaussian=gaussian, stagnation=run.stagnation.after(sums.best))
         return self._restarted(run, run.stagnation.reached(dim, rates.size), most, search)
@@ -90,7 +90,7 @@ class CMAES(Algorithm):
     def _recommend(self, memory: Strategy, search: Search) -> Array:
         return folded(memory.run.gaussian.mean, search)
 
-    def _routines(self, dim: int) -> tuple[Routine, ...]:
+    def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
         return (refactoring(self.population_size(dim), dim, self._diagonal),)
 
 

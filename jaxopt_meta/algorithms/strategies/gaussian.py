@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopt_meta.backend.branching import computed_once
+from jaxopt_meta.backend.branching import materialize
 from jaxopt_meta.backend.lapack import run_by_run
 
 
@@ -51,7 +51,7 @@ class Gaussian(NamedTuple):
 
     def outer(self, left: Array, right: Array) -> Array:
         """The sum of the rows' outer products, shaped as M."""
-        return (left * right).sum(axis=0) if self.is_diagonal else computed_once(left).T @ right
+        return (left * right).sum(axis=0) if self.is_diagonal else materialize(left).T @ right
 
     def refactored(self) -> "Gaussian":
         """With M moved into A."""

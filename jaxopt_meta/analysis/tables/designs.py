@@ -132,12 +132,12 @@ def _constraints(problem: Problem | None, points: pd.DataFrame, runs: pd.DataFra
             raise ValueError(f"{problem!r} gives other values than the results: it has changed")
     columns: dict[str, Any] = {}
     with jax.enable_x64():
-        objective = problem._objective(np.float64)
-        for letter, function in (("g", objective.constraints), ("h", objective.equalities)):
+        layout, args = problem._space.layout, problem._args
+        for letter, function in zip("gh", problem._functions[1:], strict=True):
             if function is None:
                 continue
             rows = [
-                jax.tree.leaves(function(objective.layout.unflatten(point), *objective.args))
+                jax.tree.leaves(function(layout.unflatten(point), *args))
                 for point in jnp.asarray(points.to_numpy())
             ]
             table = np.array([np.concatenate([np.ravel(leaf) for leaf in row]) for row in rows])

@@ -6,7 +6,7 @@ from jax.extend.core import JaxprEqn
 
 
 @jax.jit
-def most_of_any_run(count: Array) -> Array:
+def max_over_runs(count: Array) -> Array:
     """`count`, or in a batch of runs the largest of them all.
 
     A run must get the same result from any number above its own.
@@ -15,8 +15,8 @@ def most_of_any_run(count: Array) -> Array:
 
 
 def is_shared_count(equation: JaxprEqn) -> bool:
-    """Whether an equation is a call of `most_of_any_run`."""
-    return equation.primitive.name == "jit" and equation.params["name"] == "most_of_any_run"
+    """Whether an equation is a call of `max_over_runs`."""
+    return equation.primitive.name == "jit" and equation.params["name"] == "max_over_runs"
 
 
 @jax.custom_batching.custom_vmap
@@ -24,4 +24,4 @@ def _largest_under_vmap(count: Array) -> Array:
     return count
 
 
-_largest_under_vmap.def_vmap(lambda _, __, counts: (most_of_any_run(counts.max(axis=0)), False))
+_largest_under_vmap.def_vmap(lambda _, __, counts: (max_over_runs(counts.max(axis=0)), False))

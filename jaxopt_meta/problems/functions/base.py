@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopt_meta.backend.branching import computed_once
+from jaxopt_meta.backend.branching import materialize
 from jaxopt_meta.numerics.fastmath import (
     cheap_total,
     column,
@@ -112,7 +112,7 @@ def weierstrass(z: Array, waves: int = 21) -> Array:
         terms += 2 * 0.5**k * square
         sine *= 3 - 4 * square
     # Fused into a short sum, so long a series would not be vectorised.
-    return total(computed_once(terms))
+    return total(materialize(terms))
 
 
 def griewank(z: Array) -> Array:

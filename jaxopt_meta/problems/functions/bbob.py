@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_meta.backend.branching import set_apart
+from jaxopt_meta.backend.branching import prevent_fusion
 from jaxopt_meta.numerics.fastmath import (
     column,
     cos,
@@ -58,14 +58,14 @@ class Instance(NamedTuple):
             return results.reshape(*results.shape[:-2], -1)
 
         # What follows then runs in one long loop over all lanes, not a short one for each.
-        return set_apart(on_all)
+        return prevent_fusion(on_all)
 
     def moved(self, x: Array) -> Array:
         if self.minimizer.ndim == 1:
             return column(self.factors, x) * (x - column(self.minimizer, x))
         lanes = x.reshape(len(x), len(self.minimizer), -1)
         factors, minimizer = (data.T[:, :, None] for data in (self.factors, self.minimizer))
-        return set_apart(lambda: (factors * (lanes - minimizer)).reshape(x.shape))
+        return prevent_fusion(lambda: (factors * (lanes - minimizer)).reshape(x.shape))
 
 
 @dataclasses.dataclass(frozen=True)

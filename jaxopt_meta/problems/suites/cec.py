@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopt_meta.backend.compiler import as_one_kernel
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.numerics.fastmath import column, matmul
 from jaxopt_meta.numerics.indexing import row
@@ -139,19 +138,14 @@ class _AnyFunction:
         def add(index: Array, blend: _Blend) -> _Blend:
             moved = x - column(row(numbers, index)[3:], x)
             rotated = matmul(row(matrices, index), moved)
-
-            def blended() -> _Blend:
-                # The shift, which not every suite reads here, must not be an input of its own.
-                kind, own = row(kinds, index), row(numbers, index)
-                (factor, width, offset), shift = own[:3], own[3:]
-                value = factor * lax.switch(kind, branches, moved, rotated, shift)
-                return lax.cond(
-                    count > 1,
-                    lambda: blend.add(value, moved, width, offset),
-                    lambda: blend._replace(plain=value),
-                )
-
-            return as_one_kernel(blended)
+            kind, own = row(kinds, index), row(numbers, index)
+            (factor, width, offset), shift = own[:3], own[3:]
+            value = factor * lax.switch(kind, branches, moved, rotated, shift)
+            return lax.cond(
+                count > 1,
+                lambda: blend.add(value, moved, width, offset),
+                lambda: blend._replace(plain=value),
+            )
 
         return lax.fori_loop(np.int32(0), count, add, _Blend.empty(x)).mean(count)
 
