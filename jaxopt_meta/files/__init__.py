@@ -1,1 +1,1 @@
-"""Users' spreadsheets and text tables: bytes to cells, safe CSV, paths."""
+"""Read users' spreadsheets and text tables, write safe CSV, and check paths."""

@@ -1,6 +1,7 @@
-"""The real matrices of a MATLAB file of version 5 to 7.
+"""Read the real matrices of a MATLAB file of version 5 to 7.
 
-SciPy's reader unpacks without a limit, and allocates whatever size a damaged file states.
+SciPy's reader is not used. It decompresses without a limit, and it allocates any size that a
+damaged file states.
 """
 
 import struct
@@ -12,10 +13,13 @@ import numpy as np
 
 from jaxopt_meta.files import table_files
 
-_HEADER = 128
-_MATRIX, _COMPRESSED = 14, 15
-_NUMERIC_CLASSES, _COMPLEX_OR_LOGICAL = range(6, 16), 0x0A00
-_TYPES = {
+_HEADER_BYTES = 128
+# The codes below are those of the MAT-file format.
+_MATRIX_TYPE = 14
+_COMPRESSED_TYPE = 15
+_NUMERIC_CLASSES = range(6, 16)
+_COMPLEX_OR_LOGICAL_FLAGS = 0x0A00
+_DTYPES = {
     1: "i1",
     2: "u1",
     3: "i2",
@@ -33,58 +37,95 @@ def is_matlab(content: bytes) -> bool:
     return content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
 
 
-def matrices(path: Path, content: bytes) -> dict[str, np.ndarray]:
-    """The variables that are real matrices, by name. Text, cells and structures are passed over."""
+def read_matrices(path: Path, content: bytes) -> dict[str, np.ndarray]:
+    """The variables that are real matrices, by name. Text, cells and structures are skipped.
+
+    Args:
+        path: The file, for messages.
+        content: The bytes of the file.
+    """
     if content.startswith(b"MATLAB 7.3"):
-        raise ValueError(f"{path} has MATLAB's format 7.3: save it again with save(..., '-v7')")
-    order = "<" if content[_HEADER - 2 : _HEADER] == b"IM" else ">"
-    found, unpacked = {}, 0
+        raise ValueError(
+            f"{path} has MATLAB's format 7.3, which cannot be read. "
+            "Save it again with save(..., '-v7')."
+        )
     try:
-        for kind, data in _elements(memoryview(content)[_HEADER:], order):
-            if kind == _COMPRESSED:
-                data = _unpacked(data, table_files.MAX_BYTES - unpacked)
-                unpacked += len(data)
-                if unpacked > table_files.MAX_BYTES:
-                    break
-                kind, data = next(_elements(data, order))
-            if kind == _MATRIX and len(data):
-                found.update(_matrix(data, order))
+        matrices, decompressed_bytes = _read_variables(content)
     except (struct.error, zlib.error, ValueError, KeyError, StopIteration):
-        raise ValueError(f"{path} is a damaged or cut-off .mat file: save it again") from None
-    table_files.check_size(path, max(unpacked, 8 * sum(each.size for each in found.values())))
+        raise ValueError(f"{path} is a damaged or incomplete .mat file. Save it again.") from None
+    float64_bytes = 8 * sum(matrix.size for matrix in matrices.values())
+    table_files.check_size(path, max(decompressed_bytes, float64_bytes))
     with np.errstate(invalid="ignore"):
-        return {name: matrix.astype(float) for name, matrix in found.items()}
+        return {name: matrix.astype(float) for name, matrix in matrices.items()}
 
 
-def _unpacked(data: memoryview, limit: int) -> memoryview:
+def _read_variables(content: bytes) -> tuple[dict[str, np.ndarray], int]:
+    """The matrices, and the number of decompressed bytes. Reading stops at the size limit."""
+    byte_order = ">"
+    if content[:_HEADER_BYTES].endswith(b"IM"):
+        byte_order = "<"
+    body = memoryview(content)[_HEADER_BYTES:]
+    matrices = {}
+    decompressed_bytes = 0
+    for data_type, data in _elements(body, byte_order):
+        if data_type == _COMPRESSED_TYPE:
+            data = _decompress(data, table_files.MAX_BYTES - decompressed_bytes)
+            decompressed_bytes += len(data)
+            if decompressed_bytes > table_files.MAX_BYTES:
+                break
+            data_type, data = next(_elements(data, byte_order))
+        if data_type == _MATRIX_TYPE and len(data):
+            matrices.update(_read_matrix(data, byte_order))
+    return matrices, decompressed_bytes
+
+
+def _decompress(data: memoryview, limit: int) -> memoryview:
     stream = zlib.decompressobj()
     content = stream.decompress(data, limit + 1)
     if len(content) <= limit and not stream.eof:
-        raise ValueError("the checksum was never reached")
+        raise ValueError("the compressed data ends before its checksum")
     return memoryview(content)
 
 
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+def _elements(data: memoryview, byte_order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and the bytes of each data element."""
+    uint32 = f"{byte_order}I"
     while len(data):
-        (word,) = struct.unpack_from(f"{order}I", data)
-        if word >> 16:  # up to four bytes share eight with their type and size
-            kind, start, size = word & 0xFFFF, 4, word >> 16
+        (tag,) = struct.unpack_from(uint32, data)
+        size = tag >> 16
+        if size:
+            # A small element has its type and its size together in the first four bytes.
+            data_type = tag & 0xFFFF
+            start = 4
         else:
-            kind, start, size = word, 8, struct.unpack_from(f"{order}I", data, 4)[0]
+            data_type = tag
+            (size,) = struct.unpack_from(uint32, data, 4)
+            start = 8
         end = start + size
-        if end > len(data) or not kind:
-            raise ValueError("an element is cut off")
-        yield kind, data[start:end]
-        data = data[end if kind == _COMPRESSED else end + -end % 8 :]
+        if end > len(data) or not data_type:
+            raise ValueError("an element is incomplete")
+        yield data_type, data[start:end]
+        if data_type != _COMPRESSED_TYPE:
+            padding = -end % 8
+            end += padding
+        data = data[end:]
 
 
-def _matrix(data: memoryview, order: str) -> dict[str, np.ndarray]:
-    parts = _elements(data, order)
-    (flags,) = struct.unpack_from(f"{order}I", next(parts)[1])
-    if flags & 0xFF not in _NUMERIC_CLASSES or flags & _COMPLEX_OR_LOGICAL:
+def _read_matrix(data: memoryview, byte_order: str) -> dict[str, np.ndarray]:
+    """The variable by its name, or nothing if it is not a real matrix."""
+    elements = _elements(data, byte_order)
+    _, flag_bytes = next(elements)
+    (flags,) = struct.unpack_from(f"{byte_order}I", flag_bytes)
+    is_numeric = (flags & 0xFF) in _NUMERIC_CLASSES
+    if not is_numeric or flags & _COMPLEX_OR_LOGICAL_FLAGS:
         return {}
-    shape = np.frombuffer(next(parts)[1], f"{order}i4")
-    name = bytes(next(parts)[1]).decode("ascii")
-    kind, numbers = next(parts)
-    matrix = np.frombuffer(numbers, order + _TYPES[kind]).reshape(shape, order="F")
-    return {name: matrix} if name and matrix.ndim == 2 else {}
+    _, shape_bytes = next(elements)
+    _, name_bytes = next(elements)
+    data_type, number_bytes = next(elements)
+    shape = np.frombuffer(shape_bytes, f"{byte_order}i4")
+    name = bytes(name_bytes).decode("ascii")
+    numbers = np.frombuffer(number_bytes, byte_order + _DTYPES[data_type])
+    matrix = numbers.reshape(shape, order="F")
+    if not name or matrix.ndim != 2:
+        return {}
+    return {name: matrix}

@@ -1,100 +1,139 @@
-"""How a cell of a table is addressed, and how text and numbers are spelled in it."""
+"""The address of a cell, and the ways in which people write text and numbers in a cell."""
 
 import math
 import re
 import unicodedata
 
+# For each decimal mark, the character that may group the thousands.
+THOUSANDS_SEPARATOR = {".": ",", ",": "."}
+
 _PADDING = re.compile(r"^[\s\x00\x1a\ufeff\u200b]+|[\s\x00\x1a\ufeff\u200b]+$")
+# Python's "surrogateescape" keeps the bytes that are not UTF-8 as these characters.
 _ESCAPED_BYTES = re.compile("[\udc80-\udcff]+")
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "<missing>", "null", "none", "-"}
 _INFINITE = re.compile(r"[+-]?inf(inity)?")
-_RESPELLED = str.maketrans({"\u2212": "-", "\u2019": "'", "\u221e": "inf"})
+_ASCII_SPELLINGS = str.maketrans({"\u2212": "-", "\u2019": "'", "\u221e": "inf"})
+# A multiplication sign and a power of ten. The exponent follows "^", or is a superscript.
 _TIMES_TEN = re.compile("(?<=[0-9]) ?\u00d7 ?10(?:\\^([-+\u2212]?[0-9]+)|([⁻⁺]?[⁰¹²³⁴-⁹]+))")
-OTHER_MARK = {".": ",", ",": "."}
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
-def _number_pattern(mark: str) -> re.Pattern[str]:
-    groups = rf"[1-9]\d{{0,2}}(?:[{OTHER_MARK[mark]} ']\d{{3}})+"
-    plain = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
-    return re.compile(rf"[+-]?(?:{plain}|{groups}(?:[{mark}]\d*)?)")
+def _number_pattern(decimal_mark: str) -> re.Pattern[str]:
+    separator = THOUSANDS_SEPARATOR[decimal_mark]
+    fraction = rf"(?:[{decimal_mark}]\d*)?"
+    plain = rf"(?:\d+{fraction}|[{decimal_mark}]\d+)(?:e[+-]?\d+)?"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{separator} ']\d{{3}})+{fraction}"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped})")
 
 
-_NUMBERS = {mark: _number_pattern(mark) for mark in OTHER_MARK}
+_NUMBER_PATTERNS = {".": _number_pattern("."), ",": _number_pattern(",")}
+
+
+def column_letters(position: int) -> str:
+    """The name of a column in a spreadsheet: "A" for position 0, and "AA" for position 26."""
+    letters = ""
+    while position >= 0:
+        position, remainder = divmod(position, 26)
+        letters = chr(ord("A") + remainder) + letters
+        position -= 1
+    return letters
 
 
 def address(position: int, row_number: int) -> str:
-    """A cell's name in a spreadsheet: "A1" for the position 0 of row 1."""
-    letters = ""
-    while position >= 0:
-        letters = chr(ord("A") + position % 26) + letters
-        position = position // 26 - 1
-    return f"{letters}{row_number}"
+    """The name of a cell in a spreadsheet: "A1" for position 0 of row 1."""
+    return f"{column_letters(position)}{row_number}"
 
 
 def tidy(text: str) -> str:
-    """Text without padding, its accents composed."""
-    return unicodedata.normalize("NFC", _PADDING.sub("", text))
+    """The text without padding, and with each accented letter as one character."""
+    stripped = _PADDING.sub("", text)
+    return unicodedata.normalize("NFC", stripped)
 
 
-def folded(text: str) -> str:
-    """Only the letters and digits, in lower case: equal for two spellings of one name."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+def name_key(text: str) -> str:
+    """Only the letters and digits, in lower case. Two spellings of one name have the same key."""
+    lower_case = unicodedata.normalize("NFKC", text).casefold()
+    return "".join(filter(str.isalnum, lower_case))
 
 
 def heading_words(text: str) -> list[str]:
     """A heading's words in lower case, from "bestFitness", "Best_Fitness" or "best fitness"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:100]))
+    text = unicodedata.normalize("NFKC", text[:100])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     return re.findall(r"\d+|[^\W\d_]+", spaced.casefold())
 
 
-def guarded(text: str) -> str:
-    """Text that no spreadsheet takes for a formula, and that `unguarded` restores exactly."""
-    return f"'{text}" if _needs_guard(text) else text
+def escape_formula(text: str) -> str:
+    """Add an apostrophe before text that a spreadsheet would run as a formula, or would trim."""
+    if _needs_escape(text):
+        return f"'{text}"
+    return text
 
 
-def unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and _needs_guard(text[1:]) else tidy(text)
+def unescape_formula(text: str) -> str:
+    """Undo `escape_formula` exactly. Text that was not escaped loses its padding."""
+    if text.startswith("'") and _needs_escape(text[1:]):
+        return text[1:]
+    return tidy(text)
 
 
-def _needs_guard(text: str) -> bool:
-    return text.startswith(("=", "+", "-", "@", "'")) or tidy(text) != text
+def _needs_escape(text: str) -> bool:
+    return text.startswith(_FORMULA_STARTS) or tidy(text) != text
 
 
-def as_western(text: str) -> str | None:
-    """Text with its escaped bytes read as Windows-1252, or None if they do not look like it.
+def as_windows_1252(text: str) -> str | None:
+    """The text with its escaped bytes read as Windows-1252, or None if that is unlikely.
 
-    Western words have an accented letter here and there; other scripts give runs of such bytes.
+    A western European word has few accented letters. Other scripts give long sequences of bytes.
     """
-    runs = _ESCAPED_BYTES.findall(text)
-    if any(len(run) > 2 for run in runs):
+    sequences = _ESCAPED_BYTES.findall(text)
+    if not sequences:
+        return text
+    if max(map(len, sequences)) > 2:
         return None
     try:
-        return text.encode("cp1252", "surrogateescape").decode("cp1252") if runs else text
+        return text.encode("cp1252", "surrogateescape").decode("cp1252")
     except UnicodeError:
         return None
 
 
-def _as_exponent(power: re.Match[str]) -> str:
-    return "e" + unicodedata.normalize("NFKC", power[1] or power[2])
+def possible_numbers(text: str) -> dict[str, float]:
+    """The number that a cell holds, for each decimal mark with which it is a number.
 
-
-def readings(text: str) -> dict[str, float]:
-    """The number that a cell spells, for each decimal mark under which it spells one."""
+    "1,234" gives {".": 1234.0, ",": 1.234}. A missing value gives NaN. Other text gives {}.
+    """
     if not text.isascii():
-        text = _TIMES_TEN.sub(_as_exponent, as_western(text) or text)
-        # Only wide forms and spaces are folded: NFKC would turn ten squared into 102.
-        text = "".join(
-            unicodedata.normalize("NFKC", c) if c.isspace() or "\uff01" <= c <= "\uff5e" else c
-            for c in text
-        ).translate(_RESPELLED)
+        text = _in_ascii_spelling(text)
     text = tidy(text).lower()
-    found = {
-        mark: float(re.sub(f"[{OTHER_MARK[mark]} ']", "", text).replace(mark, "."))
-        for mark, pattern in _NUMBERS.items()
-        if pattern.fullmatch(text)
-    }
-    if found:
-        return found
+    numbers = {}
+    for decimal_mark, pattern in _NUMBER_PATTERNS.items():
+        if pattern.fullmatch(text):
+            separator = THOUSANDS_SEPARATOR[decimal_mark]
+            ungrouped = re.sub(f"[{separator} ']", "", text)
+            numbers[decimal_mark] = float(ungrouped.replace(decimal_mark, "."))
+    if numbers:
+        return numbers
     if text in _MISSING:
-        return dict.fromkeys(OTHER_MARK, math.nan)
-    return dict.fromkeys(OTHER_MARK, float(text)) if _INFINITE.fullmatch(text) else {}
+        return dict.fromkeys(_NUMBER_PATTERNS, math.nan)
+    if _INFINITE.fullmatch(text):
+        return dict.fromkeys(_NUMBER_PATTERNS, float(text))
+    return {}
+
+
+def _in_ascii_spelling(text: str) -> str:
+    """Replace the typographic forms in a number, such as the minus sign and powers of ten."""
+    text = as_windows_1252(text) or text
+    text = _TIMES_TEN.sub(_as_exponent, text)
+    characters = []
+    for character in text:
+        # NFKC on the whole text would turn ten squared into 102.
+        is_full_width = "\uff01" <= character <= "\uff5e"
+        if is_full_width or character.isspace():
+            character = unicodedata.normalize("NFKC", character)
+        characters.append(character)
+    return "".join(characters).translate(_ASCII_SPELLINGS)
+
+
+def _as_exponent(power: re.Match[str]) -> str:
+    exponent = power[1] or power[2]
+    return "e" + unicodedata.normalize("NFKC", exponent)

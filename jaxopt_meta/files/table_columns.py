@@ -1,33 +1,45 @@
-"""The columns of a user's table as labels or numbers, with errors that name the cell."""
+"""Read the columns of a user's table as labels or numbers. Errors name the cell."""
 
 import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
-from jaxopt_meta.files.table_cells import OTHER_MARK, address, as_western, readings, unguarded
+from jaxopt_meta.files.table_cells import (
+    THOUSANDS_SEPARATOR,
+    address,
+    as_windows_1252,
+    possible_numbers,
+    unescape_formula,
+)
 from jaxopt_meta.files.table_files import Cell
 
 
 @dataclass
 class Table:
-    """The wanted columns of a file. `name in table` tells whether an optional one is there.
+    """The wanted columns of a file. `name in table` tells whether an optional column is there.
 
     Attributes:
-        headings: What the file calls each wanted column.
-        others: The cells of the columns that were not asked for, by heading.
+        source: The file and the sheet, as messages name them.
+        delimiter: The character between the cells of a text file. None for a workbook.
+        positions: The position of each wanted column in the file, from 0.
+        row_numbers: The number of each row in the file, from 1.
+        cells: The cells of each wanted column.
+        headings: The heading that each wanted column has in the file.
+        other_columns: The cells of the columns that were not asked for, by heading.
     """
 
     source: str
     delimiter: str | None
-    positions: dict[str, int]
+    positions: dict[str, int] = field(default_factory=dict)
     row_numbers: list[int] = field(default_factory=list)
     cells: dict[str, list[Cell]] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
-    others: dict[str, list[Cell]] = field(default_factory=dict)
+    other_columns: dict[str, list[Cell]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -41,96 +53,151 @@ class Table:
         return f"{self.source}, cell {cell} ({name})"
 
     def text(self, name: str) -> list[str]:
-        """A column of labels, none of which may be empty."""
+        """A column of labels. An empty label is refused."""
+        cells = self.cells[name]
         labels: dict[Cell, str] = {}
-        for index, cell in enumerate(self.cells[name]):
+        for index, cell in enumerate(cells):
             if cell not in labels:
-                labels[cell] = label(cell, self.where(name, index))
-        return [labels[cell] for cell in self.cells[name]]
+                labels[cell] = read_label(cell, self.where(name, index))
+        return [labels[cell] for cell in cells]
 
     def numbers(self, name: str, *, finite: bool = True, whole: bool = False) -> np.ndarray:
-        """A column as float64. With `finite=False`, inf is allowed and empty cells give NaN."""
+        """A column as float64, with shape `[rows]`.
+
+        Args:
+            name: The column.
+            finite: If False, infinity is allowed, and an empty cell gives NaN.
+            whole: If True, each number must be a whole number, 0 or more.
+        """
         values = np.empty(len(self))
         for index, cell in enumerate(self.cells[name]):
-            value = self._numbers.read(cell, partial(self.where, name, index), whole=whole)
+            where = partial(self.where, name, index)
+            value = self._number_reader.read(cell, where, whole=whole)
             if finite and not math.isfinite(value):
                 raise ValueError(
-                    f"{self.where(name, index)}: {cell!r} is not a finite number. "
-                    "Fill it in, or delete the row"
+                    f"{where()}: {cell!r} is not a finite number. Fill it in, or delete the row."
                 )
-            if whole and not (math.isnan(value) or (0 <= value < 2**53 and value.is_integer())):
-                raise ValueError(
-                    f"{self.where(name, index)}: {cell!r} must be a whole number, 0 or more"
-                )
+            if whole and not math.isnan(value) and not _is_count(value):
+                raise ValueError(f"{where()}: {cell!r} must be a whole number, 0 or more.")
             values[index] = value
         return values
 
     def require(self, name: str, holds: np.ndarray, rule: str) -> None:
-        """Refuse the first cell of a column for which `holds` is false."""
-        if not holds.all():
-            index = int(holds.argmin())
-            raise ValueError(
-                f"{self.where(name, index)}: {self.cells[name][index]!r} must be {rule}. "
-                "Correct it, or delete the row"
-            )
+        """Refuse the first cell of a column that breaks a rule.
+
+        Args:
+            name: The column.
+            holds: Whether each cell follows the rule, with shape `[rows]`.
+            rule: The words that complete "must be", such as "positive".
+        """
+        if holds.all():
+            return
+        index = int(holds.argmin())
+        cell = self.cells[name][index]
+        raise ValueError(
+            f"{self.where(name, index)}: {cell!r} must be {rule}. Correct it, or delete the row."
+        )
 
     @cached_property
-    def _numbers(self) -> "Numbers":
-        return Numbers((cell for column in self.cells.values() for cell in column), self.delimiter)
+    def _number_reader(self) -> "NumberReader":
+        all_cells = chain.from_iterable(self.cells.values())
+        return NumberReader(all_cells, self.delimiter)
 
 
-class Numbers:
-    """Reads cells as numbers, with the decimal mark that all of them agree on."""
+def _is_count(value: float) -> bool:
+    return 0 <= value < 2**53 and value.is_integer()
+
+
+class NumberReader:
+    """Reads cells as numbers, with the decimal mark on which all the cells agree.
+
+    Args:
+        cells: All cells that will be read.
+        delimiter: The character between the cells. It decides if no cell shows the decimal mark.
+    """
 
     def __init__(self, cells: Iterable[Cell], delimiter: str | None) -> None:
-        self._readings = {cell: readings(cell) for cell in set(cells) if isinstance(cell, str)}
-        clear = [(cell, *found) for cell, found in self._readings.items() if len(found) == 1]
-        marks = {mark for _, mark in clear}
-        self._mark = None if marks else "," if delimiter == ";" else "."
+        self._possible_numbers: dict[str, dict[str, float]] = {}
+        # A cell such as "0,5" is a number with only one of the two marks.
+        clear_cells: dict[str, list[str]] = {}
+        for cell in set(cells):
+            if not isinstance(cell, str):
+                continue
+            numbers = possible_numbers(cell)
+            self._possible_numbers[cell] = numbers
+            if len(numbers) == 1:
+                (mark,) = numbers
+                clear_cells.setdefault(mark, []).append(cell)
+
+        # The mark stays None if the cells disagree.
+        self._decimal_mark: str | None = None
         self._groups_thousands = False
-        if len(marks) == 1:
-            self._mark = marks.pop()
-            self._groups_thousands = any(OTHER_MARK[mark] in cell for cell, mark in clear)
+        if len(clear_cells) == 1:
+            (mark,) = clear_cells
+            separator = THOUSANDS_SEPARATOR[mark]
+            self._decimal_mark = mark
+            self._groups_thousands = any(separator in cell for cell in clear_cells[mark])
+        elif not clear_cells and delimiter == ";":
+            self._decimal_mark = ","
+        elif not clear_cells:
+            self._decimal_mark = "."
 
     def read(self, cell: Cell, where: Callable[[], str], *, whole: bool = False) -> float:
-        """One of the cells. `where` gives the start of a message about it."""
+        """The number in a cell.
+
+        Args:
+            cell: One of the cells that the reader was made with.
+            where: Returns the start of a message about the cell.
+            whole: Whether a whole number is expected, which settles a cell such as "1,234".
+        """
         if not isinstance(cell, str):
             return cell
-        found = self._readings[cell]
-        if not found:
-            raise ValueError(
-                f"{where()}: {cell[:40]!r} is not a number. "
-                "Correct it, or delete the row if it holds totals, units or a note"
-            )
-        first, *rest = found.values()
-        if not rest or rest[0] == first or math.isnan(first):
+        numbers = self._possible_numbers[cell]
+        if not numbers:
+            raise not_a_number(cell, where())
+        first, *others = numbers.values()
+        if not others or others[0] == first or math.isnan(first):
             return first
-        if self._mark is not None and (self._mark in cell or whole or self._groups_thousands):
-            return found[self._mark]
-        small, large = sorted(found.values(), key=abs)
+        mark = self._decimal_mark
+        if mark is not None and (mark in cell or whole or self._groups_thousands):
+            return numbers[mark]
+        small, large = sorted(numbers.values(), key=abs)
         raise ValueError(
             f"{where()}: {cell!r} could be {small:g} or {large:.0f}. "
-            f"Write {small:.4f} or {large:.0f}, or save the table as .xlsx"
+            f"Write {small:.4f} or {large:.0f}, or save the table as .xlsx."
         )
 
 
-def label(cell: Cell, where: str) -> str:
-    """A cell as a name, which may not be empty."""
+def not_a_number(text: str, where: str) -> ValueError:
+    """The error for a cell that holds text where a number belongs."""
+    return ValueError(
+        f"{where}: {text[:40]!r} is not a number. "
+        "Correct it, or delete the row if it holds totals, units or a note."
+    )
+
+
+def read_label(cell: Cell, where: str) -> str:
+    """A cell as a name. An empty cell is refused.
+
+    Args:
+        cell: Text or a number.
+        where: The start of a message about the cell.
+    """
     if isinstance(cell, float):
         return f"{cell:.15g}"
-    western = as_western(cell)
-    if western is None:
-        raise ValueError(f"{where} is in an unknown code page: save the file as CSV UTF-8")
-    text = unguarded(western)
-    if not text:
+    decoded = as_windows_1252(cell)
+    if decoded is None:
+        raise ValueError(f"{where} is in an unknown code page. Save the file as CSV UTF-8.")
+    label = unescape_formula(decoded)
+    if not label:
         raise ValueError(
-            f"{where} is empty. Fill it in (merged cells too), or delete the row "
-            "if it holds totals, units or a note"
+            f"{where} is empty. Fill it in, even if it is part of a merged cell. "
+            "If the row holds totals, units or a note, delete the row."
         )
-    if western != cell:
+    if decoded != cell:
         warnings.warn(
-            f"{where} is not UTF-8 and was read as Windows-1252: {text!r}. "
-            "If that is wrong, save the file as CSV UTF-8",
+            f"{where} is not UTF-8 and was read as Windows-1252: {label!r}. "
+            "If that is wrong, save the file as CSV UTF-8.",
             stacklevel=2,
         )
-    return text
+    return label

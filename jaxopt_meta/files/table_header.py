@@ -1,105 +1,180 @@
-"""Finding a table among rows of cells: its header, and the rows that belong under it."""
+"""Find a table among rows of cells: its header, and the rows below the header."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain, islice
+from typing import NamedTuple
 
-from jaxopt_meta.files.table_cells import address, folded, tidy
+from jaxopt_meta.files.sheets import cell_at
+from jaxopt_meta.files.table_cells import address, column_letters, name_key, tidy
 from jaxopt_meta.files.table_columns import Table
 from jaxopt_meta.files.table_files import MAX_BYTES, Cell, Row
 
-_ROWS_ABOVE_HEADER = 100
+_MAX_ROWS_ABOVE_HEADER = 100
+_COMMENT_STARTS = ("#", "%", "```")
+
+# Names of columns, of which a table needs at least one.
+Alternatives = tuple[str, ...]
 
 
-class Header:
-    """Finds the row of column names, and remembers the nearest miss for the message."""
+class IncompleteHeader(NamedTuple):
+    """A row that lacks some of the required columns."""
+
+    row_number: int
+    headings: list[str]
+    missing: list[Alternatives]
+
+
+class HeaderFinder:
+    """Finds the row of column names. It remembers the nearest row, for the error message.
+
+    Args:
+        required: Columns that must be there. A tuple asks for at least one of its names.
+        optional: Columns to read if they are there.
+        aliases: Other headings for a column.
+        recognize: Returns the column that a heading means, or None. It is asked only for columns
+            that no name or alias finds.
+    """
 
     def __init__(
         self,
-        required: Sequence[str | tuple[str, ...]],
+        required: Sequence[str | Alternatives],
         optional: Sequence[str],
         aliases: Mapping[str, Sequence[str]],
         recognize: Callable[[str], str | None] = lambda heading: None,
     ) -> None:
-        """`recognize` names a heading's column, for those that no name or alias finds."""
-        self.recognize = recognize
-        self.required = [(entry,) if isinstance(entry, str) else entry for entry in required]
-        names = [*(name for entry in self.required for name in entry), *optional]
-        self.headings = {name: [name, *aliases.get(name, ())] for name in names}
-        self.nearest: tuple[int, list[str], list[tuple[str, ...]]] | None = None
+        self._required: list[Alternatives] = []
+        for entry in required:
+            if isinstance(entry, str):
+                entry = (entry,)
+            self._required.append(entry)
+        self._names = list(chain(*self._required, optional))
+        self._aliases = aliases
+        self._recognize = recognize
+        self.nearest: IncompleteHeader | None = None
 
-    def read(self, source: str, delimiter: str | None, rows: Iterator[Row]) -> list[Table]:
-        """The table below the header, or no table if there is no header."""
-        filled = (row for row in rows if any(cell != "" and tidy(str(cell)) for cell in row[1]))
-        for number, cells in islice(filled, _ROWS_ABOVE_HEADER):
-            found = self._locate(cells)
-            missing = [entry for entry in self.required if not found.keys() & entry]
+    def read(self, source: str, delimiter: str | None, rows: Iterable[Row]) -> Table | None:
+        """The table below the header, or None if no row is the header.
+
+        Args:
+            source: The file and the sheet, as messages name them.
+            delimiter: The character between the cells of a text file. None for a workbook.
+            rows: The rows of the file or the sheet.
+        """
+        filled_rows = (row for row in rows if _has_content(row[1]))
+        for row_number, cells in islice(filled_rows, _MAX_ROWS_ABOVE_HEADER):
+            positions = self._locate_columns(cells)
+            missing = [names for names in self._required if positions.keys().isdisjoint(names)]
             if not missing:
-                for name, places in found.items():
-                    if len(places) > 1:
-                        both = " and ".join(address(place, number) for place in places[:2])
-                        raise ValueError(f"{source}: cells {both} both head {name}. Rename one")
-                table = Table(source, delimiter, {name: at[0] for name, at in found.items()})
-                table.headings = {name: str(cells[at[0]]) for name, at in found.items()}
-                return [_fill(table, cells, filled)]
-            if self.nearest is None or len(missing) < len(self.nearest[2]):
-                self.nearest = number, [str(cell)[:30] for cell in cells[:12]], missing
-        return []
+                table = Table(source, delimiter)
+                _add_columns(table, (row_number, cells), positions)
+                _add_rows(table, cells, filled_rows)
+                return table
+            if self.nearest is None or len(missing) < len(self.nearest.missing):
+                headings = [str(cell)[:30] for cell in cells[:12]]
+                self.nearest = IncompleteHeader(row_number, headings, missing)
+        return None
 
-    def complaint(self) -> str:
+    def describe_failure(self) -> str:
+        """Why no header was found. The text continues a sentence that starts with the file."""
         if self.nearest is None:
-            return "is empty"
-        number, cells, missing = self.nearest
+            return "is empty."
+        row_number, headings, missing = self.nearest
         return (
-            f"needs a header row with the columns {_listed(self.required)}. "
-            f"The nearest is row {number}, {cells}, which lacks {_listed(missing)}"
+            f"needs a header row with the columns {_listed(self._required)}. "
+            f"The nearest is row {row_number}, {headings}, which lacks {_listed(missing)}."
         )
 
-    def _locate(self, cells: list[Cell]) -> dict[str, list[int]]:
-        places: dict[str, list[int]] = {}
-        for position, cell in enumerate(cells):
-            places.setdefault(folded(str(cell)[:100]), []).append(position)
-        found = {
-            name: places.get(folded(name))
-            or sorted({place for other in others for place in places.get(folded(other), [])})
-            for name, others in self.headings.items()
-        }
-        taken = {place for at in found.values() for place in at}
-        unfound = {name for name, at in found.items() if not at}
-        for position, cell in enumerate(cells):
-            if position not in taken and (name := self.recognize(str(cell)[:100])) in unfound:
-                # A label may stand twice, as in func_id and func_name. Two results are ambiguous.
-                is_label = (name,) in self.required
-                found[name] = (found[name] + [position])[: 1 if is_label else None]
-        return {name: at for name, at in found.items() if at}
+    def _locate_columns(self, cells: list[Cell]) -> dict[str, list[int]]:
+        """The positions of the cells that name each wanted column."""
+        headings = [str(cell)[:100] for cell in cells]
+        positions_by_key: dict[str, list[int]] = {}
+        for position, heading in enumerate(headings):
+            positions_by_key.setdefault(name_key(heading), []).append(position)
+
+        found = {name: self._named_positions(name, positions_by_key) for name in self._names}
+        taken = set(chain(*found.values()))
+        not_found = {name for name in found if not found[name]}
+        for position, heading in enumerate(headings):
+            if position in taken:
+                continue
+            name = self._recognize(heading)
+            if name not in not_found:
+                continue
+            # A label may be there twice, as func_id and func_name, and the first one is used.
+            # Two columns of results are ambiguous, so both are kept for the error message.
+            is_label = (name,) in self._required
+            if not (is_label and found[name]):
+                found[name].append(position)
+        return {name: positions for name, positions in found.items() if positions}
+
+    def _named_positions(self, name: str, positions_by_key: dict[str, list[int]]) -> list[int]:
+        """The positions of a column's own name, or else the positions of its aliases."""
+        own_key = name_key(name)
+        if own_key in positions_by_key:
+            return positions_by_key[own_key]
+        positions: set[int] = set()
+        for alias in self._aliases.get(name, ()):
+            positions.update(positions_by_key.get(name_key(alias), []))
+        return sorted(positions)
 
 
-def _fill(table: Table, header: list[Cell], rows: Iterable[Row]) -> Table:
-    table.cells = {name: [] for name in table.positions}
+def _has_content(cells: list[Cell]) -> bool:
+    return any(cell != "" and tidy(str(cell)) for cell in cells)
+
+
+def _add_columns(table: Table, header: Row, positions: dict[str, list[int]]) -> None:
+    row_number, headings = header
+    for name, (position, *repeats) in positions.items():
+        if repeats:
+            first = address(position, row_number)
+            second = address(repeats[0], row_number)
+            raise ValueError(
+                f"{table.source}: cells {first} and {second} both name the column {name!r}. "
+                "Rename one of them."
+            )
+        table.positions[name] = position
+        table.headings[name] = str(headings[position])
+        table.cells[name] = []
+
+
+def _add_rows(table: Table, header: list[Cell], rows: Iterable[Row]) -> None:
     columns = {position: table.cells[name] for name, position in table.positions.items()}
     for position, cell in enumerate(header):
-        if position not in columns and (heading := tidy(str(cell))):
-            if heading in table.others:
-                heading += f" ({address(position, 1)[:-1]})"
-            columns[position] = table.others[heading] = []
-    for number, cells in rows:
-        if len(cells) == 1 and str(cells[0]).startswith(("#", "%", "```")):
+        heading = tidy(str(cell))
+        if position in columns or not heading:
             continue
-        # Files joined end to end repeat their header.
-        if cells[1:] == header[1:] and folded(str(cells[0])) == folded(str(header[0])):
+        if heading in table.other_columns:
+            heading += f" ({column_letters(position)})"
+        columns[position] = []
+        table.other_columns[heading] = columns[position]
+
+    width = len(header)
+    for row_number, cells in rows:
+        if _is_comment(cells) or _repeats_header(cells, header):
             continue
-        if table.delimiter and any(tidy(str(cell)) for cell in cells[len(header) :]):
+        if table.delimiter and _has_content(cells[width:]):
             raise ValueError(
-                f"{table.source}, cell {address(len(header), number)} lies beyond the "
-                f"header's {len(header)} columns. Name its column, or put quotes around cells "
-                f"that contain {table.delimiter!r}, such as numbers with a decimal comma"
+                f"{table.source}, cell {address(width, row_number)} lies beyond the "
+                f"header's {width} columns. Name its column, or put quotes around cells "
+                f"that contain {table.delimiter!r}, such as numbers with a decimal comma."
             )
-        table.row_numbers.append(number)
+        table.row_numbers.append(row_number)
         if len(table) * len(columns) > MAX_BYTES:
-            raise ValueError(f"{table.source} spans more than {MAX_BYTES:,} cells: split it")
+            raise ValueError(f"{table.source} has more than {MAX_BYTES:,} cells. Split it.")
         for position, column in columns.items():
-            column.append(cells[position] if position < len(cells) else "")
-    return table
+            column.append(cell_at(cells, position))
 
 
-def _listed(entries: Iterable[tuple[str, ...]]) -> str:
-    return ", ".join(" or ".join(entry) for entry in entries)
+def _is_comment(cells: list[Cell]) -> bool:
+    return len(cells) == 1 and str(cells[0]).startswith(_COMMENT_STARTS)
+
+
+def _repeats_header(cells: list[Cell], header: list[Cell]) -> bool:
+    """Files that were joined end to end repeat their header, perhaps with a byte-order mark."""
+    if cells[1:] != header[1:]:
+        return False
+    return name_key(str(cells[0])) == name_key(str(header[0]))
+
+
+def _listed(columns: Iterable[Alternatives]) -> str:
+    return ", ".join(" or ".join(names) for names in columns)

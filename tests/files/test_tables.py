@@ -8,7 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxopt_meta.files import table_files
-from jaxopt_meta.files.table_cells import address, guarded, readings, unguarded
+from jaxopt_meta.files.table_cells import (
+    address,
+    escape_formula,
+    possible_numbers,
+    unescape_formula,
+)
 from jaxopt_meta.files.tables import read_table
 
 PLAIN = "name,value\nCafé,1234.5\nde,-2.5e-09\n"
@@ -134,10 +139,10 @@ def test_large_files_are_refused_packed_or_not(tmp_path, monkeypatch):
 
 @given(st.floats(allow_nan=False), st.sampled_from(".,"))
 def test_every_float_is_read_exactly(value, mark):
-    assert readings(repr(value).replace(".", mark))[mark] == value
+    assert possible_numbers(repr(value).replace(".", mark))[mark] == value
 
 
 @given(st.text("=+-@' \tae\u0301"))
-def test_guarding_is_safe_and_reversible(text):
-    assert not guarded(text).startswith(("=", "+", "-", "@", "\t", " "))
-    assert unguarded(guarded(text)) == text
+def test_escaping_is_safe_and_reversible(text):
+    assert not escape_formula(text).startswith(("=", "+", "-", "@", "\t", " "))
+    assert unescape_formula(escape_formula(text)) == text

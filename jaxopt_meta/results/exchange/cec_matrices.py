@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxopt_meta.engine.checkpoints import power_checkpoints
 from jaxopt_meta.files import matlab
-from jaxopt_meta.files.grids import Grid, is_number
-from jaxopt_meta.files.table_columns import Numbers
+from jaxopt_meta.files.sheets import Sheet, is_number
+from jaxopt_meta.files.table_columns import NumberReader
 from jaxopt_meta.files.table_files import Cell, Row
 from jaxopt_meta.results.exchange import headings
 from jaxopt_meta.results.exchange.logs import FAILED
@@ -48,7 +48,9 @@ def checkpoints(rows: int, budget: int, dim: int) -> np.ndarray:
 
 
 def matlab_numbers(path: Path, content: bytes) -> np.ndarray:
-    found = {name: each for name, each in matlab.matrices(path, content).items() if each.size > 1}
+    found = {
+        name: each for name, each in matlab.read_matrices(path, content).items() if each.size > 1
+    }
     wide = {name: each for name, each in found.items() if min(each.shape) > 1} or found
     if len(wide) != 1:
         raise ValueError(
@@ -58,7 +60,7 @@ def matlab_numbers(path: Path, content: bytes) -> np.ndarray:
     return next(iter(wide.values()))
 
 
-def grid_numbers(grid: Grid) -> np.ndarray | None:
+def grid_numbers(grid: Sheet) -> np.ndarray | None:
     """The sheet's block of numbers, or None if it has none, or labels that name its columns."""
     rows = [(number, *_after_labels(cells)) for number, cells in grid.rows]
     sizes: Counter[int] = Counter()
@@ -88,7 +90,7 @@ def grid_numbers(grid: Grid) -> np.ndarray | None:
     plain = [_plain(cells) if grid.delimiter != ";" else None for _, _, cells in body]
     if all(row is not None for row in plain):
         return np.array(plain)
-    numbers = Numbers((cell for _, _, cells in body for cell in cells), grid.delimiter)
+    numbers = NumberReader((cell for _, _, cells in body for cell in cells), grid.delimiter)
     return np.array(
         [
             [

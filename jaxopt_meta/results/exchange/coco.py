@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxopt_meta.files import table_files
-from jaxopt_meta.files.table_columns import label
+from jaxopt_meta.files.table_columns import read_label
 from jaxopt_meta.results.exchange.logs import (
     FAILED,
     Entry,
@@ -67,8 +67,8 @@ def _described(where: str, line: str) -> Log:
         raise ValueError(f"{where} must give funcId, DIM and algId, as COCO writes them")
     number, dim = map(int, numbers)
     suite = fields.get("suite") or ("bbob-noisy" if number in _NOISY else "bbob")
-    name = label(fields["algId"], f"{where}: algId")
-    return empty_log(name, label(f"{suite}/F{number}", where), dim, "error", False)
+    name = read_label(fields["algId"], f"{where}: algId")
+    return empty_log(name, read_label(f"{suite}/F{number}", where), dim, "error", False)
 
 
 def _trace(where: str, item: str, unread: dict[Path, Runs]) -> Trace:

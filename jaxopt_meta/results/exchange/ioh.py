@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxopt_meta.files import table_files
-from jaxopt_meta.files.table_columns import label
+from jaxopt_meta.files.table_columns import read_label
 from jaxopt_meta.results.exchange.logs import Entry, Log, Trace, data_file, empty_log, read_runs
 from jaxopt_meta.results.exchange.stated import Stated
 
@@ -62,14 +62,14 @@ def _scenarios(index: Path, stated: Stated) -> list[tuple[str, Log, list[tuple[A
     try:
         # The logger writes inf and nan bare.
         facts = json.loads(_BARE.sub(lambda found: '"y": "' + found[1] + '"', text))
-        number, suite = facts["function_id"], label(facts["suite"] or _NO_SUITE, "suite")
-        name = label(facts["function_name"], "function_name")
+        number, suite = facts["function_id"], read_label(facts["suite"] or _NO_SUITE, "suite")
+        name = read_label(facts["function_name"], "function_name")
         is_bbob = suite.lower() in ("bbob", _NO_SUITE) and _BBOB_NAMES.get(number) == name
         if is_bbob:
             name = f"bbob/F{number}"
         elif suite != _NO_SUITE and "/" not in name:
             name = f"{suite}/{name}"
-        algorithm = label(facts["algorithm"]["name"], "the algorithm's name")
+        algorithm = read_label(facts["algorithm"]["name"], "the algorithm's name")
         maximize = facts["maximization"] is True
         measure = "error" if is_bbob else "value" if maximize else stated.measure
         return [

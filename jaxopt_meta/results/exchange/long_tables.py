@@ -8,11 +8,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from jaxopt_meta.files.grids import is_number
-from jaxopt_meta.files.table_cells import folded, heading_words
+from jaxopt_meta.files.sheets import is_number
+from jaxopt_meta.files.table_cells import heading_words, name_key
 from jaxopt_meta.files.table_columns import Table
 from jaxopt_meta.files.table_files import Cell
-from jaxopt_meta.files.table_header import Header
+from jaxopt_meta.files.table_header import HeaderFinder
 from jaxopt_meta.results.exchange import headings
 from jaxopt_meta.results.exchange.stated import Stated
 from jaxopt_meta.results.exchange.wide_layout import is_pair
@@ -39,9 +39,9 @@ _TRUE = {"true", "1", "yes", "wahr", "vrai", "verdadero", "vero", "verdadeiro", 
 _FALSE = {"false", "0", "no", "falsch", "faux", "falso", "onwaar"}
 
 
-def header() -> Header:
+def header() -> HeaderFinder:
     optional = ["dim", "run", "runs", "instance", "maximize", "measure"]
-    return Header(
+    return HeaderFinder(
         ["algorithm", "problem", ("best", "error", "mean", "median")],
         [*optional, *_MEASURES, *_COUNTS, *_SUMMARY],
         _ALIASES,
@@ -86,7 +86,7 @@ def _drop_wrong_guesses(table: Table) -> None:
     """Columns that only a word of their heading suggested count if their cells agree."""
     for name in [name for name in ("dim", "evaluations", "budget", "best") if name in table]:
         heading, cells = table.headings[name], table.cells[name]
-        if folded(heading) in map(folded, (name, *_ALIASES.get(name, ()))):
+        if name_key(heading) in map(name_key, (name, *_ALIASES.get(name, ()))):
             continue
         if name == "best":
             is_named = headings.measure(heading) or headings.statistic(heading)
@@ -94,7 +94,7 @@ def _drop_wrong_guesses(table: Table) -> None:
         else:
             fits = all(map(is_number, set(cells)))
         if not fits:
-            table.others[heading] = table.cells.pop(name)
+            table.other_columns[heading] = table.cells.pop(name)
             del table.positions[name], table.headings[name]
 
 
@@ -128,7 +128,7 @@ def _summaries(table: Table, rows: pd.DataFrame, stated: Stated) -> Part:
             rows[name] = table.numbers(name, finite=False, whole=True)
     measure = measure if measure == "error" else stated.measure or measure
     if _is_filled(table, "measure"):
-        rows["measure"] = [folded(text) for text in table.text("measure")]
+        rows["measure"] = [name_key(text) for text in table.text("measure")]
     else:
         rows["measure"] = measure or "value"
     unsure = measure is None and not _is_filled(table, "measure")
@@ -191,7 +191,9 @@ def _curves(rows: pd.DataFrame) -> pd.DataFrame | None:
 def _other_columns(table: Table, but: str = "") -> dict[str, list[Cell]]:
     """The columns that may tell apart rows of one algorithm on one problem."""
     names = [name for name in ("evaluations", "budget", "instance", "measure") if name in table]
-    return table.others | {table.headings[name]: table.cells[name] for name in names if name != but}
+    return table.other_columns | {
+        table.headings[name]: table.cells[name] for name in names if name != but
+    }
 
 
 def _is_filled(table: Table, name: str) -> bool:
@@ -199,7 +201,7 @@ def _is_filled(table: Table, name: str) -> bool:
 
 
 def _truth_values(table: Table, name: str) -> list[bool]:
-    words = [folded(text) for text in table.text(name)]
+    words = [name_key(text) for text in table.text(name)]
     for index, word in enumerate(words):
         if word not in _TRUE and word not in _FALSE:
             raise ValueError(f"{table.where(name, index)}: write TRUE or FALSE, got {word!r}")
@@ -259,11 +261,11 @@ def _summary_hints(table: Table, suspects: list[str]) -> list[str]:
     if _counts_runs(table) and "run" in table:
         found.append(table.headings["runs"])
     # Such as "Mean time". Beside numbered runs, that may be a mean within each run.
-    for heading in [] if "run" in table else table.others:
+    for heading in [] if "run" in table else table.other_columns:
         if any(headings.statistic(word) in ("mean", "sd") for word in heading_words(heading)):
             found.append(heading)
     return [
         f"{table.source}: the column {heading[:40]!r} suggests a summary of runs, but each row is "
         "read as one run. The best of many runs does not compare fairly with single runs."
-        for heading in [*found, *(each for each in suspects if each in table.others)][:1]
+        for heading in [*found, *(each for each in suspects if each in table.other_columns)][:1]
     ]

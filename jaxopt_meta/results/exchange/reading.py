@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxopt_meta.files import matlab, table_files
-from jaxopt_meta.files.grids import Grid, grids
+from jaxopt_meta.files.sheets import Sheet, read_sheets
 from jaxopt_meta.files.tables import find_tables
 from jaxopt_meta.results import store
 from jaxopt_meta.results.exchange import (
@@ -47,14 +47,16 @@ def read_file(path: Path, stated: Stated) -> list[Part]:
     tables = find_tables(path, content, header)
     if tables and all(map(long_tables.is_long, tables)):
         return [long_tables.read_part(table, stated) for table in tables]
-    sheets = grids(path, content)
+    sheets = read_sheets(path, content)
     numbers = cec_matrices.grid_numbers(sheets[0]) if len(sheets) == 1 else None
     if numbers is not None and _is_statistics(numbers):
         sheets = [_with_official_header(sheets[0], len(numbers))]
     elif numbers is not None:
         return [_logged(path, [], {path: numbers}, stated, [])]
     # With both of these columns, it is most likely meant to have a row a run.
-    lacks_results = header.nearest is not None and header.nearest[2] == header.required[2:]
+    lacks_results = header.nearest is not None and header.nearest.missing == [
+        ("best", "error", "mean", "median")
+    ]
     try:
         part = wide_tables.read_part(path, sheets, stated)
     except ValueError:
@@ -63,9 +65,9 @@ def read_file(path: Path, stated: Stated) -> list[Part]:
         part = None
     if part is None:
         other = (
-            ". Nor has it figures under a header of algorithms, or a CEC matrix" if sheets else ""
+            " Nor has it figures under a header of algorithms, or a CEC matrix" if sheets else ""
         )
-        raise ValueError(f"{path} {header.complaint()}{other}")
+        raise ValueError(f"{path} {header.describe_failure()}{other}")
     return [part]
 
 
@@ -121,7 +123,7 @@ def _matrix_numbers(path: Path) -> np.ndarray:
     raw = table_files.read_bytes(path)
     if matlab.is_matlab(raw):
         return cec_matrices.matlab_numbers(path, raw)
-    sheets = grids(path, table_files.read_content(path, raw))
+    sheets = read_sheets(path, table_files.read_content(path, raw))
     numbers = cec_matrices.grid_numbers(sheets[0]) if len(sheets) == 1 else None
     if numbers is None:
         raise ValueError(
@@ -139,7 +141,7 @@ def _is_statistics(numbers: np.ndarray) -> bool:
     return bool((is_ordered & (sd >= 0)).all() and (np.diff(worst) > 0).any())
 
 
-def _with_official_header(grid: Grid, count: int) -> Grid:
+def _with_official_header(grid: Sheet, count: int) -> Sheet:
     rows = [row for row in grid.rows if len(row[1]) >= len(_OFFICIAL_STATISTICS)][-count:]
     padding = [""] * (len(rows[0][1]) - len(_OFFICIAL_STATISTICS))
     return replace(grid, rows=[(0, [*padding, *_OFFICIAL_STATISTICS]), *rows])

@@ -9,9 +9,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from jaxopt_meta.files import table_files
-from jaxopt_meta.files.grids import Grid, is_number
-from jaxopt_meta.files.table_cells import folded
-from jaxopt_meta.files.table_columns import label
+from jaxopt_meta.files.sheets import Sheet, is_number
+from jaxopt_meta.files.table_cells import name_key
+from jaxopt_meta.files.table_columns import read_label
 from jaxopt_meta.files.table_files import Cell, Row
 from jaxopt_meta.results.exchange import headings
 
@@ -43,7 +43,7 @@ class Block:
         left_out: The labels of rows and columns that hold no results.
     """
 
-    grid: Grid
+    grid: Sheet
     above: list[Row]
     body: list[Row] = field(default_factory=list)
     sections: list[str] = field(default_factory=list)
@@ -83,7 +83,7 @@ def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def blocks(grid: Grid) -> list[Block]:
+def blocks(grid: Sheet) -> list[Block]:
     """The tables of a sheet. Papers continue a wide one under a second header."""
     found = list(_split(grid))
     for block in found:
@@ -130,7 +130,7 @@ def _paired(rows: list[Row]) -> list[Row]:
     return joined
 
 
-def _split(grid: Grid) -> Iterator[Block]:
+def _split(grid: Sheet) -> Iterator[Block]:
     rows = [row for row in _paired(grid.rows) if not headings.is_no_result(_filled(row[1])[0])]
     widest = max((len(cells) for _, cells in rows if _is_body(cells)), default=0)
     block: Block | None = None
@@ -183,9 +183,9 @@ def _header(waiting: list[Row], first: Row) -> list[Row]:
 
 
 def _check_continues(block: Block, header: Row) -> None:
-    corners = {folded(text_of(cells[0])) for _, cells in block.above[-3:]}
+    corners = {name_key(text_of(cells[0])) for _, cells in block.above[-3:]}
     is_labelled = not _is_figure(block.body[0][1][0])
-    if is_labelled and folded(text_of(header[1][0])) not in {"", *corners}:
+    if is_labelled and name_key(text_of(header[1][0])) not in {"", *corners}:
         _refuse_text(block, [header], 1)
 
 
@@ -231,7 +231,7 @@ def _label(block: Block) -> None:
             block.levels.append(Level("side", heading, _downwards(grid, position, column)))
     if not block.columns:
         raise ValueError(f"{grid.source} has no column of results under row {number}")
-    names = [label(lowest[at], grid.where(at, number)) for at in block.columns]
+    names = [read_label(lowest[at], grid.where(at, number)) for at in block.columns]
     tops = [names]
     for row, cells in upper[::-1]:
         starts = [at for at in range(block.columns[0], len(cells)) if cells[at] != ""]
@@ -242,7 +242,7 @@ def _label(block: Block) -> None:
             continue
         # A merged cell holds its text in its first column.
         owners = [max((at for at in starts if at <= each), default=each) for each in block.columns]
-        tops.append([label(cell_at(cells, at), grid.where(at, row)) for at in owners])
+        tops.append([read_label(cell_at(cells, at), grid.where(at, row)) for at in owners])
     parts = [None if headings.statistic(name) else headings.with_statistic(name) for name in names]
     if all(parts):
         tops[:1] = map(list, zip(*parts, strict=True))
@@ -260,7 +260,7 @@ def _holds_labels(block: Block, heading: str, cells: list[Cell]) -> bool:
         return False  # in a spelling that is refused later, by its cell
     if block.columns:
         return not numbers
-    if is_text or folded(heading) in _NUMBERING:
+    if is_text or name_key(heading) in _NUMBERING:
         return is_text or is_whole
     steps = [numbers[0], *(second for first, second in pairwise(numbers) if first != second)]
     is_first = not block.levels and not headings.statistic(heading)
@@ -271,12 +271,12 @@ def _without_point(text: str) -> str:
     return re.sub(r"^([0-9]+)[.,]00?$", r"\1", text)
 
 
-def _downwards(grid: Grid, position: int, column: list[tuple[int, Cell]]) -> list[str]:
+def _downwards(grid: Sheet, position: int, column: list[tuple[int, Cell]]) -> list[str]:
     """Labels, with an empty cell taken as merged with the one above."""
     names: dict[Cell, str] = {}
     labels: list[str] = []
     for row, cell in column:
         if cell not in names and (cell != "" or not labels):
-            names[cell] = _without_point(label(cell, grid.where(position, row)))
+            names[cell] = _without_point(read_label(cell, grid.where(position, row)))
         labels.append(labels[-1] if cell == "" else names[cell])
     return labels

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from jaxopt_meta.core.registry import list_algorithms
-from jaxopt_meta.files.grids import Grid
-from jaxopt_meta.files.table_cells import folded
-from jaxopt_meta.files.table_columns import Numbers
+from jaxopt_meta.files.sheets import Sheet
+from jaxopt_meta.files.table_cells import name_key
+from jaxopt_meta.files.table_columns import NumberReader
 from jaxopt_meta.problems.catalog import list_functions
 from jaxopt_meta.results.exchange import headings, wide_layout
 from jaxopt_meta.results.exchange.stated import Stated
@@ -29,20 +29,20 @@ _UNNAMED_SHEET = re.compile(r"(sheet|tabelle|feuil|hoja|foglio|planilha|blad|tab
 _MOST_STATISTICS = 5
 
 
-def read_part(path: Path, grids: list[Grid], stated: Stated) -> Part | None:
+def read_part(path: Path, grids: list[Sheet], stated: Stated) -> Part | None:
     """The tables on all sheets together, or None if there is none."""
     blocks = [block for grid in grids for block in wide_layout.blocks(grid)]
     if not blocks:
         return None
-    sheets = {block.grid.sheet for block in blocks}
+    sheets = {block.grid.name for block in blocks}
     for block in blocks:
-        name = block.grid.sheet or ""
+        name = block.grid.name or ""
         if (len(sheets) > 1 or headings.statistic(name)) and not _UNNAMED_SHEET.fullmatch(name):
             block.levels.append(Level("sheet", "", [name]))
     doubts = [
         f"{grid.source} has no table with a header, and is left out."
         for grid in grids
-        if grid.sheet not in sheets and len(grid.rows) > 5
+        if grid.name not in sheets and len(grid.rows) > 5
     ]
     frames = [_figures(path, block, stated, doubts) for block in blocks]
     rows = pd.concat(frames, keys=range(len(frames)), names=["block"]).reset_index("block")
@@ -105,7 +105,9 @@ def _figures(path: Path, block: Block, stated: Stated, doubts: list[str]) -> pd.
     rows = rows[kept]
     if rows.empty:
         raise ValueError(f"{grid.source} has no results under row {block.above[-1][0]}")
-    numbers = Numbers((cell for figures in rows["figures"] for cell in figures), grid.delimiter)
+    numbers = NumberReader(
+        (cell for figures in rows["figures"] for cell in figures), grid.delimiter
+    )
     values = [
         [numbers.read(cell, partial(grid.where, position, row)) for cell in figures]
         for row, position, figures in rows[["row", "position", "figures"]].to_numpy()
@@ -207,12 +209,12 @@ def _role(level: Level) -> str | None:
         return named
     if mostly(str.isdecimal):
         return "number"
-    functions, algorithms = ({*map(folded, each())} for each in (list_functions, list_algorithms))
+    functions, algorithms = ({*map(name_key, each())} for each in (list_functions, list_algorithms))
     tests: dict[str, Callable[[str], bool]] = {
         "run": headings.is_run,
         "dim": headings.is_dim,
-        "problem": lambda label: headings.is_function(label) or folded(label) in functions,
-        "algorithm": lambda label: folded(label) in algorithms,
+        "problem": lambda label: headings.is_function(label) or name_key(label) in functions,
+        "algorithm": lambda label: name_key(label) in algorithms,
     }
     return next((role for role, holds in tests.items() if mostly(holds)), None)
 
@@ -242,7 +244,7 @@ def _dims(path: Path, block: Block, rows: pd.DataFrame, sections: pd.Series) -> 
             raise ValueError(f"{block.grid.source}: {unclear[0][:40]!r} is not a dimension")
         return rows["dim"].map(found)
     titles = [" ".join(map(wide_layout.text_of, cells)) for _, cells in block.above[-2::-1]]
-    dims = map(headings.dim_in, [*titles, block.grid.sheet or "", path.stem])
+    dims = map(headings.dim_in, [*titles, block.grid.name or "", path.stem])
     usual = next((dim for dim in dims if dim), UNKNOWN_DIM)
     return sections.map({title: headings.dim_in(title) or usual for title in set(sections)})
 
