@@ -1,21 +1,34 @@
-"""Fitting a mixture of Gaussians with diagonal covariances (Kahrizi and Kabudian 2020, 4.2)."""
+"""Fitting a mixture of Gaussians with diagonal covariances (Kahrizi and Kabudian 2020, 4.2).
+
+The objective computes with JAX, and the methods with NumPy. They share functions whose argument
+`library` is `jax.numpy` or `numpy`.
+"""
 
 import math
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxopt_meta.checks import real_number, whole_number
 from jaxopt_meta.core.problem import Problem
-from jaxopt_meta.problems.applications import samples
+from jaxopt_meta.problems.applications import data_checks
 
+_ArrayT = TypeVar("_ArrayT", Array, np.ndarray)
 _SMALLEST_WEIGHT_RATIO = 1e-3
 
 
 class Mixture(NamedTuple):
-    """`weights` [components] sum to 1; `means` and `variances` are [components, columns]."""
+    """The parameters of a mixture of Gaussians.
+
+    Attributes:
+        weights: [components]. They sum to 1.
+        means: [components, columns].
+        variances: [components, columns].
+    """
 
     weights: np.ndarray
     means: np.ndarray
@@ -25,15 +38,16 @@ class Mixture(NamedTuple):
 class GaussianMixture(Problem):
     """The negative log-likelihood per sample of a mixture of Gaussians with diagonal covariances.
 
-    A candidate holds log weights, means and log standard deviations for the standardised data;
-    `parameters` gives them in the data's units.
+    A candidate holds log weights, means and log standard deviations for the standardised data.
+    The method `parameters` converts them to the units of the data.
 
     Args:
         data: [samples, columns].
         components: The number of Gaussians.
-        min_spread: The smallest standard deviation of a component, as a share of its column's.
-            Without a floor, a component could shrink onto one sample and gain without limit.
-        name: Names the problem in results.
+        min_spread: The smallest standard deviation of a component, as a fraction of the standard
+            deviation of the column. Without this limit, a component could shrink onto one sample,
+            and the likelihood would grow without bound.
+        name: The name of the problem in results.
 
     Example:
         >>> import jaxopt_meta as jm
@@ -42,72 +56,124 @@ class GaussianMixture(Problem):
     """
 
     def __init__(
-        self, data: Any, *, components: int, min_spread: float = 0.01, name: str = "gmm"
+        self, data: ArrayLike, *, components: int, min_spread: float = 0.01, name: str = "gmm"
     ) -> None:
-        data, components = samples.sample_rows("data", data), whole_number("components", components)
+        data = data_checks.sample_rows("data", data)
+        components = whole_number("components", components)
         if components > len(data):
             raise ValueError(f"components is {components}, but data has only {len(data)} samples")
         if real_number("min_spread", min_spread, maximum=1) <= 0:
             raise ValueError(f"min_spread must be positive, got {min_spread!r}")
-        constant = np.flatnonzero(np.ptp(data, axis=0) == 0)
-        if constant.size:
-            raise ValueError(f"data's column {constant[0]} is constant and has no density: drop it")
-        self._center, self._spread = samples.center_and_spread(data)
-        rows = self._standardized(data)
-        low, high = rows.min(axis=0), rows.max(axis=0)
-        sides = (
-            ([math.log(_SMALLEST_WEIGHT_RATIO)], low, np.full_like(low, math.log(min_spread))),
-            ([0.0], high, np.log((high - low) / 2)),
-        )
-        lower, upper = (np.concatenate([np.tile(a, components) for a in side]) for side in sides)
+        constant_columns = np.flatnonzero(np.ptp(data, axis=0) == 0)
+        if constant_columns.size:
+            raise ValueError(
+                f"data's column {constant_columns[0]} is constant and has no density: drop it"
+            )
+
+        self._center, self._spread = data_checks.center_and_spread(data)
+        standardized = self._standardized(data)
         super().__init__(
             _negative_log_likelihood,
-            (lower, np.maximum(lower, upper)),
-            args=(rows.T.copy(), np.log(self._spread).sum()),
+            _bounds(standardized, components, min_spread),
+            args=(standardized.T.copy(), self._log_volume()),
             name=name,
         )
 
-    def parameters(self, x: Any) -> Mixture:
-        """The mixture that `x` stands for."""
-        log_weights, means, log_spreads = _split(
-            samples.solution(x, self.dim), len(self._center), np
+    def parameters(self, x: ArrayLike) -> Mixture:
+        """The mixture that the candidate `x`, [dim], stands for, in the units of the data."""
+        x = data_checks.solution(x, self.dim)
+        log_weights, means, log_spreads = _unpack(x, len(self._center), np)
+        spreads = self._spread * np.exp(log_spreads)
+        return Mixture(
+            weights=np.exp(log_weights),
+            means=self._center + self._spread * means,
+            variances=spreads**2,
         )
-        variances = (self._spread * np.exp(log_spreads)) ** 2
-        return Mixture(np.exp(log_weights), self._center + self._spread * means, variances)
 
-    def predict(self, x: Any, data: Any) -> np.ndarray:
-        """The index of the likeliest component for each row of `data`."""
-        return self._joint(x, data).argmax(axis=0)
+    def predict(self, x: ArrayLike, data: ArrayLike) -> np.ndarray:
+        """The index of the most likely component for each sample, [samples].
 
-    def log_density(self, x: Any, data: Any) -> np.ndarray:
-        """The logarithm of the mixture's density at each row of `data`."""
-        return _log_sum(self._joint(x, data), np) - np.log(self._spread).sum()
+        Args:
+            x: A candidate, [dim].
+            data: [samples, columns].
+        """
+        return self._log_joint(x, data).argmax(axis=0)
 
-    def _joint(self, x: Any, data: Any) -> np.ndarray:
-        return _log_joint(samples.solution(x, self.dim), self._standardized(data).T, np)
+    def log_density(self, x: ArrayLike, data: ArrayLike) -> np.ndarray:
+        """The logarithm of the mixture's density at each sample, [samples].
 
-    def _standardized(self, data: Any) -> np.ndarray:
-        return (samples.sample_rows("data", data, len(self._center)) - self._center) / self._spread
+        Args:
+            x: A candidate, [dim].
+            data: [samples, columns].
+        """
+        log_joint = self._log_joint(x, data)
+        return _log_sum_exp(log_joint, np) - self._log_volume()
+
+    def _log_joint(self, x: ArrayLike, data: ArrayLike) -> np.ndarray:
+        x = data_checks.solution(x, self.dim)
+        return _log_joint_density(x, self._standardized(data).T, np)
+
+    def _log_volume(self) -> np.float64:
+        """How much higher a log density is for the standardised data than for the original data."""
+        return np.log(self._spread).sum()
+
+    def _standardized(self, data: ArrayLike) -> np.ndarray:
+        rows = data_checks.sample_rows("data", data, columns=len(self._center))
+        return (rows - self._center) / self._spread
 
 
-def _log_sum(logarithms: Any, library: Any) -> Any:
+def _bounds(data: np.ndarray, components: int, min_spread: float) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper bounds of a candidate, for standardised data [samples, columns]."""
+
+    def candidate(log_weight: float, means: np.ndarray, log_spreads: np.ndarray) -> np.ndarray:
+        parts = [np.tile(part, components) for part in (log_weight, means, log_spreads)]
+        return np.concatenate(parts)
+
+    lowest = data.min(axis=0)
+    highest = data.max(axis=0)
+    smallest_log_spreads = np.full_like(lowest, math.log(min_spread))
+    largest_log_spreads = np.log((highest - lowest) / 2)
+    lower = candidate(math.log(_SMALLEST_WEIGHT_RATIO), lowest, smallest_log_spreads)
+    upper = candidate(0.0, highest, largest_log_spreads)
+    return lower, np.maximum(lower, upper)
+
+
+def _log_sum_exp(logarithms: _ArrayT, library: ModuleType) -> _ArrayT:
+    """log(sum(exp(logarithms))) over the first axis, without overflow."""
     largest = logarithms.max(axis=0)
-    return largest + library.log(library.exp(logarithms - largest).sum(axis=0))
+    ratios = library.exp(logarithms - largest)
+    return largest + library.log(ratios.sum(axis=0))
 
 
-def _split(x: Any, columns: int, library: Any) -> tuple[Any, Any, Any]:
+def _unpack(x: _ArrayT, columns: int, library: ModuleType) -> tuple[_ArrayT, _ArrayT, _ArrayT]:
+    """The parts of a candidate.
+
+    Returns:
+        The normalised log weights [components], the means [components, columns], and the log
+        standard deviations [components, columns].
+    """
     components = len(x) // (1 + 2 * columns)
     means, log_spreads = x[components:].reshape(2, components, columns)
-    return x[:components] - _log_sum(x[:components], library), means, log_spreads
+    log_weights = x[:components]
+    normalized = log_weights - _log_sum_exp(log_weights, library)
+    return normalized, means, log_spreads
 
 
-def _log_joint(x: Any, columns: Any, library: Any) -> Any:
-    """log(weight x density), [components, samples], of data that is [columns, samples]."""
-    log_weights, means, log_spreads = _split(x, len(columns), library)
-    scores = (columns - means[..., None]) * library.exp(-log_spreads)[..., None]
-    peaks = log_weights - log_spreads.sum(axis=1) - 0.5 * len(columns) * math.log(2 * math.pi)
-    return peaks[:, None] - 0.5 * (scores**2).sum(axis=1)
+def _log_joint_density(x: _ArrayT, data: _ArrayT, library: ModuleType) -> _ArrayT:
+    """log(weight * density), [components, samples], for `data` of the shape [columns, samples]."""
+    columns = len(data)
+    log_weights, means, log_spreads = _unpack(x, columns, library)
+    deviations = data - means[..., None]  # [components, columns, samples]
+    z_scores = deviations * library.exp(-log_spreads)[..., None]
+    squared_distances = (z_scores**2).sum(axis=1)
+
+    log_normalizer = 0.5 * columns * math.log(2 * math.pi)
+    log_peaks = log_weights - log_spreads.sum(axis=1) - log_normalizer  # [components]
+    return log_peaks[:, None] - 0.5 * squared_distances
 
 
-def _negative_log_likelihood(x: Array, columns: Array, log_volume: Array) -> Array:
-    return log_volume - _log_sum(_log_joint(x, columns, jnp), jnp).mean()
+def _negative_log_likelihood(x: Array, data: Array, log_volume: Array) -> Array:
+    """The objective, for one candidate. Stored results identify it by its name."""
+    log_joint = _log_joint_density(x, data, jnp)
+    log_densities = _log_sum_exp(log_joint, jnp)
+    return log_volume - log_densities.mean()

@@ -1,6 +1,7 @@
 """The base functions of the CEC suites and BBOB, in their standard, unshifted forms.
 
-Each takes coordinates first, [dim] or [dim, batch], and sums over the first axis with `total`.
+`z` is one point, [dim], or a batch of points, [dim, batch]. The result is [] or [batch].
+`total` sums over the coordinates. `sin_turns(z)` is sin(2 pi z), and `cos_turns(z)` is cos(2 pi z).
 """
 
 import math
@@ -25,13 +26,14 @@ from jaxopt_meta.numerics.fastmath import (
 )
 
 
-def positions(z: Array) -> Array:
-    """1, 2, ..., dim, shaped to combine with `z`."""
-    return column(np.arange(1, len(z) + 1), z)
+def coordinate_numbers(z: Array) -> Array:
+    """The index i = 1, ..., dim of the formulas: [dim] for one point, and [dim, 1] for a batch."""
+    numbers = np.arange(1, len(z) + 1)
+    return column(numbers, z)
 
 
-def following(z: Array) -> Array:
-    """Each coordinate's next, the first after the last."""
+def next_coordinates(z: Array) -> Array:
+    """z[i + 1] for each i, in the shape of `z`. The first coordinate comes after the last."""
     return jnp.roll(z, -1, axis=0)
 
 
@@ -39,119 +41,201 @@ def sphere(z: Array) -> Array:
     return cheap_total(z * z)
 
 
+def _weighted_sphere(z: Array, weights: np.ndarray) -> Array:
+    """The sum of weights[i] z[i]², for `weights` of the shape [dim]."""
+    terms = column(weights, z) * (z * z)
+    return cheap_total(terms)
+
+
 def bent_cigar(z: Array) -> Array:
-    return cheap_total(column([1] + [1e6] * (len(z) - 1), z) * (z * z))
+    weights = np.full(len(z), 1e6)
+    weights[0] = 1
+    return _weighted_sphere(z, weights)
 
 
 def discus(z: Array) -> Array:
-    return cheap_total(column([1e6] + [1] * (len(z) - 1), z) * (z * z))
+    weights = np.ones(len(z))
+    weights[0] = 1e6
+    return _weighted_sphere(z, weights)
 
 
 def elliptic(z: Array) -> Array:
-    return cheap_total(column(np.logspace(0, 6, len(z)), z) * (z * z))
+    weights = np.logspace(0, 6, len(z))
+    return _weighted_sphere(z, weights)
 
 
 def different_powers(z: Array) -> Array:
-    return total(power(jnp.abs(z), positions(z)))
+    terms = power(jnp.abs(z), coordinate_numbers(z))
+    return total(terms)
 
 
 def zakharov(z: Array) -> Array:
-    weighted = cheap_total(0.5 * positions(z) * z)
-    return sphere(z) + weighted**2 + weighted**4
+    weights = 0.5 * coordinate_numbers(z)
+    weighted_sum = cheap_total(weights * z)
+    return sphere(z) + weighted_sum**2 + weighted_sum**4
 
 
-def valley(z: Array, after: Array) -> Array:
-    return 100 * (z * z - after) ** 2 + (z - 1) ** 2
+def rosenbrock_terms(z: Array, z_next: Array) -> Array:
+    """Rosenbrock's term for each pair (z[i], z_next[i]). All three arrays have the same shape."""
+    valley = 100 * (z * z - z_next) ** 2
+    return valley + (z - 1) ** 2
 
 
 def rosenbrock(z: Array) -> Array:
-    return cheap_total(valley(z[:-1], z[1:]))
+    terms = rosenbrock_terms(z[:-1], z[1:])
+    return cheap_total(terms)
 
 
 def rastrigin(z: Array) -> Array:
-    return total(z * z - 10 * cos_turns(z) + 10)
+    squares = z * z
+    ripples = 10 * cos_turns(z)
+    return total(squares - ripples + 10)
 
 
 def schaffer7(z: Array) -> Array:
-    square = z[:-1] ** 2 + z[1:] ** 2
-    terms = jnp.sqrt(jnp.sqrt(square)) * (1 + sin(50 * power(square, 0.1)) ** 2)
-    return (total(terms) / max(len(z) - 1, 1)) ** 2
+    """Schaffer's F7, over the pairs of neighbouring coordinates."""
+    pair_count = max(len(z) - 1, 1)
+    squared_radii = z[:-1] ** 2 + z[1:] ** 2
+    amplitudes = jnp.sqrt(jnp.sqrt(squared_radii))
+    angles = 50 * power(squared_radii, 0.1)
+    ripples = 1 + sin(angles) ** 2
+    mean = total(amplitudes * ripples) / pair_count
+    return mean**2
 
 
 def levy(z: Array) -> Array:
     w = 1 + (z - 1) / 4
-    middle = total((w[:-1] - 1) ** 2 * (1 + 10 * sin(math.pi * w[:-1] + 1) ** 2))
-    return sin(math.pi * w[0]) ** 2 + middle + (w[-1] - 1) ** 2 * (1 + sin_turns(w[-1]) ** 2)
+    w_leading = w[:-1]
+    w_last = w[-1]
+
+    first = sin(math.pi * w[0]) ** 2
+
+    ripples = 10 * sin(math.pi * w_leading + 1) ** 2
+    middle = total((w_leading - 1) ** 2 * (1 + ripples))
+
+    last_ripple = sin_turns(w_last) ** 2
+    last = (w_last - 1) ** 2 * (1 + last_ripple)
+    return first + middle + last
 
 
 def modified_schwefel(z: Array) -> Array:
-    """Schwefel's function, folded back and penalised beyond +-500."""
-    size = jnp.abs(z)
-    folded = jnp.where(size > 500, jnp.abs(500 - remainder(size, 500)), size)
-    wave = folded * sin(jnp.sqrt(folded))
-    penalty = jnp.maximum(size - 500, 0) ** 2 * (1e-4 / len(z))
-    return total(418.9828872724338 - jnp.where(z < 0, -wave, wave) + penalty)
+    """Schwefel's function. A coordinate beyond ±500 is reflected back, and adds a penalty."""
+    dim = len(z)
+    magnitudes = jnp.abs(z)
+    reflected = jnp.abs(500 - remainder(magnitudes, 500))
+    inside = jnp.where(magnitudes > 500, reflected, magnitudes)
+    waves = inside * sin(jnp.sqrt(inside))
+    signed_waves = jnp.where(z < 0, -waves, waves)
+
+    excess = jnp.maximum(magnitudes - 500, 0)
+    penalties = excess**2 * (1e-4 / dim)
+    return total(418.9828872724338 - signed_waves + penalties)
 
 
 def ackley(z: Array) -> Array:
-    spread = jnp.sqrt(sphere(z) / len(z))
-    ripple = total(cos_turns(z) - 1) / len(z)
-    # 20 + e - 20 exp(-0.2 spread) - exp(mean cos), in a form that is exactly 0 at the optimum.
-    return 20 * (1 - jnp.exp(-0.2 * spread)) + math.e * (1 - jnp.exp(ripple))
+    """20 + e - 20 exp(-0.2 sqrt(mean z²)) - exp(mean cos 2 pi z).
+
+    The terms are grouped so that the value is exactly 0 at the optimum.
+    """
+    dim = len(z)
+    root_mean_square = jnp.sqrt(sphere(z) / dim)
+    mean_ripple = total(cos_turns(z) - 1) / dim
+    funnel = 1 - jnp.exp(-0.2 * root_mean_square)
+    ripple = 1 - jnp.exp(mean_ripple)
+    return 20 * funnel + math.e * ripple
 
 
 def weierstrass(z: Array, waves: int = 21) -> Array:
-    # cos(2 pi 3^k (z + 1/2)) - cos(pi 3^k) = 2 sin(pi 3^k z)^2, and sin 3a = sin a (3 - 4 sin^2 a):
-    # far cheaper than 21 cosines. Fresh starts keep rounding as small as theirs.
-    restart = 7 if z.dtype == jnp.float64 else 3
+    """The sum over i and k < `waves` of 0.5^k (cos(2 pi 3^k (z[i] + 1/2)) - cos(pi 3^k)).
+
+    The difference of the cosines equals 2 sin²(pi 3^k z[i]). Each sine follows from the one before
+    it, by sin 3a = sin a (3 - 4 sin² a). That is much faster than computing each cosine.
+    """
+    # The recurrence magnifies rounding errors, so every few waves the sine is computed directly.
+    period = 7 if z.dtype == jnp.float64 else 3
     terms = jnp.zeros_like(z)
     for k in range(waves):
-        if k % restart == 0:
-            sine = sin_turns(0.5 * 3.0**k * z)
-        square = sine * sine
-        terms += 2 * 0.5**k * square
-        sine *= 3 - 4 * square
-    # Fused into a short sum, so long a series would not be vectorised.
+        if k % period == 0:
+            frequency = 0.5 * 3.0**k
+            sine = sin_turns(frequency * z)
+        squared_sine = sine * sine
+        amplitude = 2 * 0.5**k
+        terms += amplitude * squared_sine
+        sine *= 3 - 4 * squared_sine
+    # If XLA fused this long series into the sum, it would not vectorise the series.
     return total(materialize(terms))
 
 
 def griewank(z: Array) -> Array:
-    return 1 - product(cos(z * column(np.arange(1, len(z) + 1) ** -0.5, z))) + sphere(z) / 4000
+    frequencies = np.arange(1, len(z) + 1) ** -0.5
+    angles = z * column(frequencies, z)
+    ripple = 1 - product(cos(angles))
+    return ripple + sphere(z) / 4000
 
 
 def katsuura(z: Array) -> Array:
-    dim, roughness = len(z), jnp.zeros_like(z)
-    # Two of the 32 terms at once: with d the distance to a whole number, they add to min(2 d, 1/2).
+    """10/D² (product of (1 + i r[i])^(10 / D^1.2) - 1), where D is the dimension.
+
+    The roughness r[i] is the sum over j = 1, ..., 32 of |2^j z[i] - round(2^j z[i])| / 2^j.
+    """
+    dim = len(z)
+    roughness = jnp.zeros_like(z)
+    # Terms j and j + 1 are added at once. Together they equal min(distance, 1/4) * 2^(1 - j).
     for j in range(1, 33, 2):
-        distance = jnp.abs(2.0**j * z - jnp.round(2.0**j * z))
-        roughness += jnp.where(distance > 0.25, 0.25, distance) * 2.0 ** (1 - j)
-    return 10 / dim**2 * (jnp.exp(10 / dim**1.2 * total(log(1 + positions(z) * roughness))) - 1)
+        scaled = 2.0**j * z
+        distance = jnp.abs(scaled - jnp.round(scaled))
+        limited = jnp.where(distance > 0.25, 0.25, distance)
+        roughness += limited * 2.0 ** (1 - j)
+    factors = 1 + coordinate_numbers(z) * roughness
+    exponent = 10 / dim**1.2
+    product_of_powers = jnp.exp(exponent * total(log(factors)))
+    return 10 / dim**2 * (product_of_powers - 1)
 
 
 def griewank_rosenbrock(z: Array) -> Array:
-    height = valley(z, following(z))
-    return total(height * height / 4000 - cos(height) + 1)
+    """The sum of Griewank's function of one variable, applied to each of Rosenbrock's terms."""
+    terms = rosenbrock_terms(z, next_coordinates(z))
+    bowls = terms * terms / 4000
+    return total(bowls - cos(terms) + 1)
 
 
 def expanded_schaffer6(z: Array) -> Array:
-    square = z * z + following(z) ** 2
-    return total(0.5 + (sin(jnp.sqrt(square)) ** 2 - 0.5) / (1 + 0.001 * square) ** 2)
+    """The sum of Schaffer's F6 over the pairs of neighbouring coordinates."""
+    squared_radii = z * z + next_coordinates(z) ** 2
+    ripples = sin(jnp.sqrt(squared_radii)) ** 2 - 0.5
+    damping = (1 + 0.001 * squared_radii) ** 2
+    return total(0.5 + ripples / damping)
 
 
 def happycat(z: Array) -> Array:
-    dim, square = len(z), sphere(z)
-    return jnp.sqrt(jnp.sqrt(jnp.abs(square - dim))) + (0.5 * square + cheap_total(z)) / dim + 0.5
+    dim = len(z)
+    squared_norm = sphere(z)
+    gap = jnp.abs(squared_norm - dim)
+    valley = jnp.sqrt(jnp.sqrt(gap))
+    bowl = (0.5 * squared_norm + cheap_total(z)) / dim
+    return valley + bowl + 0.5
 
 
 def hgbat(z: Array) -> Array:
-    square, plain = sphere(z), cheap_total(z)
-    ridge = jnp.sqrt(jnp.abs((square - plain) * (square + plain)))
-    return ridge + (0.5 * square + plain) / len(z) + 0.5
+    squared_norm = sphere(z)
+    coordinate_sum = cheap_total(z)
+    gap = (squared_norm - coordinate_sum) * (squared_norm + coordinate_sum)
+    valley = jnp.sqrt(jnp.abs(gap))
+    bowl = (0.5 * squared_norm + coordinate_sum) / len(z)
+    return valley + bowl + 0.5
 
 
-def lunacek(z: Array, rippled: Array) -> Array:
-    """Lunacek's bi-Rastrigin, with its funnels over `z` and its ripples over `rippled`."""
+def lunacek(z: Array, z_ripples: Array) -> Array:
+    """Lunacek's bi-Rastrigin function: the lower of two funnels, plus Rastrigin's ripples.
+
+    Args:
+        z: The argument of the funnels, [dim] or [dim, batch].
+        z_ripples: The argument of the ripples, in the same shape. The suites rotate only this one.
+    """
     dim = len(z)
-    depth = 1 - 1 / (2 * math.sqrt(dim + 20) - 8.2)
-    other_funnel = dim + depth * sphere(z + (2.5 + math.sqrt(5.25 / depth)))
-    return jnp.minimum(sphere(z), other_funnel) + 10 * total(1 - cos_turns(rippled))
+    steepness = 1 - 1 / (2 * math.sqrt(dim + 20) - 8.2)
+    funnel_distance = 2.5 + math.sqrt(5.25 / steepness)
+    second_funnel = dim + steepness * sphere(z + funnel_distance)
+    funnel = jnp.minimum(sphere(z), second_funnel)
+    ripple = 10 * total(1 - cos_turns(z_ripples))
+    return funnel + ripple

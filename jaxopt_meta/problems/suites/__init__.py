@@ -1,1 +1,1 @@
-"""Suites, as tables over the test functions, and the engineering designs."""
+"""The suites, which are tables of test functions, and the engineering designs."""

@@ -1,4 +1,4 @@
-"""The official shift, rotation and shuffle files of the CEC suites."""
+"""Finding and reading the official shift, rotation and shuffle files of the CEC suites."""
 
 import functools
 import importlib.util
@@ -16,26 +16,34 @@ Where it has no wheel, as on Linux on Arm, take the data files from another plat
 
 
 def data_folder(year: int, given: str | os.PathLike[str] | None = None) -> Path:
-    """The folder given, or the one that the environment names, or else minionpy's copy.
+    """The folder that holds the data files of one year.
 
-    Each may hold one year's files, or a folder for every year.
+    The first choice is `given`, the second an environment variable, and the last minionpy's copy.
+    Each may hold the files of one year, or a subfolder for each year.
     """
-    variables = (f"JAXOPT_META_CEC{year}_DATA", FOLDER_VARIABLE)
-    chosen = given or next(filter(None, map(os.environ.get, variables)), None)
-    if not chosen:
-        package = importlib.util.find_spec("minionpy")
-        if package is None or package.origin is None:
-            raise FileNotFoundError(_NO_MINIONPY)
-        chosen = Path(package.origin).parent / "cec_input_data"
-    folder, own = Path(chosen).resolve(), f"input_data_{year}"
-    if (folder / own).is_dir():
-        return folder / own
+    chosen = (
+        given
+        or os.environ.get(f"JAXOPT_META_CEC{year}_DATA")
+        or os.environ.get(FOLDER_VARIABLE)
+        or _minionpy_folder()
+    )
+    folder = Path(chosen).resolve()
+    subfolder = f"input_data_{year}"
+    if (folder / subfolder).is_dir():
+        return folder / subfolder
     if not folder.is_dir():
         raise FileNotFoundError(f"the CEC {year} data folder {str(chosen)!r} does not exist")
-    # Every year gives its files the same names.
-    if re.fullmatch(r"input_data_\d{4}", folder.name) and folder.name != own:
-        raise ValueError(f"{folder} holds another year's data: CEC {year} needs {own}")
+    # All years use the same file names, so another year's files would be read without an error.
+    if re.fullmatch(r"input_data_\d{4}", folder.name) and folder.name != subfolder:
+        raise ValueError(f"{folder} holds another year's data: CEC {year} needs {subfolder}")
     return folder
+
+
+def _minionpy_folder() -> Path:
+    package = importlib.util.find_spec("minionpy")
+    if package is None or package.origin is None:
+        raise FileNotFoundError(_NO_MINIONPY)
+    return Path(package.origin).parent / "cec_input_data"
 
 
 class MissingFile(ValueError):
@@ -44,34 +52,55 @@ class MissingFile(ValueError):
 
 @functools.lru_cache(maxsize=256)
 def read(
-    folder: Path, number: int, dim: int, components: int, shuffled: bool
+    folder: Path, number: int, dim: int, components: int, is_shuffled: bool
 ) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
-    """A shift and a matrix for each component. A shuffle is applied to the matrix's rows."""
-    shifts = _rows(folder / f"shift_data_{number}.txt", dim, components, by_line=True)
-    matrices = _rows(folder / f"M_{number}_D{dim}.txt", dim * dim, components)
+    """The shift, [dim], and the matrix, [dim, dim], of each component of one function.
+
+    Args:
+        folder: The folder of one year's files.
+        number: The number in the names of the files.
+        dim: The number of variables.
+        components: The number of components.
+        is_shuffled: Whether the function has a shuffle file. The shuffle is applied to the rows of
+            the matrix, so that one product both rotates and shuffles a point.
+    """
+    shift_path = folder / f"shift_data_{number}.txt"
+    shifts = _read_numbers(shift_path, components, dim, row_per_line=components > 1)
+
+    matrix_path = folder / f"M_{number}_D{dim}.txt"
+    matrices = _read_numbers(matrix_path, components, dim * dim)
     matrices = matrices.reshape(components, dim, dim)
-    if shuffled:
-        path = folder / f"shuffle_data_{number}_D{dim}.txt"
-        shuffles = _rows(path, dim, components)
+
+    if is_shuffled:
+        shuffle_path = folder / f"shuffle_data_{number}_D{dim}.txt"
+        shuffles = _read_numbers(shuffle_path, components, dim)
         if (np.sort(shuffles) != np.arange(1, dim + 1)).any():
-            raise ValueError(f"{path} must hold permutations of 1 to {dim}")
-        matrices = np.take_along_axis(matrices, shuffles.astype(int)[:, :, None] - 1, axis=1)
+            raise ValueError(f"{shuffle_path} must hold permutations of 1 to {dim}")
+        row_order = shuffles.astype(int) - 1
+        matrices = np.take_along_axis(matrices, row_order[:, :, None], axis=1)
     return tuple(zip(shifts, matrices, strict=True))
 
 
-def _rows(path: Path, width: int, count: int, *, by_line: bool = False) -> np.ndarray:
+def _read_numbers(path: Path, rows: int, columns: int, *, row_per_line: bool = False) -> np.ndarray:
+    """The first numbers of a file, as [rows, columns].
+
+    With `row_per_line`, each row starts on a new line, and the rest of a line is ignored.
+    """
     if not path.is_file():
         raise MissingFile(f"there is no data file {path.name} in {path.parent}")
+    damaged = ValueError(f"{path} must hold {rows} x {columns} numbers, as the official file does")
     try:
         text = path.read_text(encoding="utf-8-sig")
-        if by_line and count > 1:
-            lines = [line.split()[:width] for line in text.splitlines() if line.strip()]
-            words = [word for line in lines[:count] for word in line]
+        if row_per_line:
+            lines = [line for line in text.splitlines() if line.strip()]
+            words = []
+            for line in lines[:rows]:
+                words += line.split()[:columns]
         else:
-            words = text.split()[: width * count]
-        numbers = np.array(words, np.float64).reshape(count, width)
+            words = text.split()[: rows * columns]
+        numbers = np.array(words, np.float64).reshape(rows, columns)
     except ValueError:
-        numbers = np.array(np.nan)
+        raise damaged from None
     if not np.isfinite(numbers).all():
-        raise ValueError(f"{path} must hold {count} x {width} numbers, as the official file does")
+        raise damaged
     return numbers

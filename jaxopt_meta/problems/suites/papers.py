@@ -1,23 +1,34 @@
-"""The papers' suites, as tables over the named functions."""
+"""The suites of the papers, as tables of the functions in `functions/named.py`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from jaxopt_meta.problems.benchmark import Bounds
 
 
 class Row(NamedTuple):
-    """A member of a suite. Without `box` it has the function's usual one; `dim` fixes its size."""
+    """One problem of a suite.
+
+    Attributes:
+        function: The name of the test function.
+        bounds: `(lower, upper)`, or r for [-r, r]. None stands for the function's usual bounds.
+        dim: The number of variables, if the suite fixes it for this problem.
+        shifted_and_rotated: Whether the problem is a shifted and rotated copy of the function.
+    """
 
     function: str
-    box: Any = None
+    bounds: Bounds | None = None
     dim: int | None = None
     shifted_and_rotated: bool = False
 
 
 class Suite(NamedTuple):
+    """The default dimension of a suite, and its problems by their numbers in the paper."""
+
     dim: int
     rows: dict[int, Row]
 
 
-# Yao, Liu and Lin 1999, with the boxes of Dehghani et al. 2019, Tables I-III.
+# Yao, Liu and Lin 1999, with the bounds of Dehghani et al. 2019, Tables I-III.
 _YAO = {
     1: Row("sphere"),
     2: Row("schwefel_2_22"),
@@ -135,7 +146,7 @@ _CPE = {
     50: Row("bartels_conn"),
 }
 
-# A reconstruction: Amoshahy et al. 2019 only cite their list.
+# This list is a reconstruction. Amoshahy et al. 2019 cite their functions, but do not print them.
 _ELF = {
     1: Row("sphere", 5.12),
     2: Row("griewank"),

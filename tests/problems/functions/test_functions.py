@@ -97,7 +97,7 @@ def test_functions_that_extend_stay_above_their_optimum_outside_the_box():
         return random.uniform(2 * lower - upper, 2 * upper - lower, (BATCH, problem.dim))
 
     for name, (_, values) in evaluate(around).items():
-        assert not FUNCTIONS[name].extends or values.min() >= PROBLEMS[name].optimum, name
+        assert not FUNCTIONS[name].valid_outside or values.min() >= PROBLEMS[name].optimum, name
 
 
 def test_noise_is_uniform_and_fresh_for_each_candidate():
