@@ -1,1 +1,1 @@
-"""The five papers: their protocols, their printed figures, and ours beside them."""
+"""The experiments of the five papers, their printed figures, and the comparison with our runs."""

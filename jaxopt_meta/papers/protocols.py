@@ -1,7 +1,8 @@
 """The experiments of each paper.
 
-Where a paper gives no parameter, the package's default stands. Papers run the programs of their
-rivals' authors, so the options that copy those programs' quirks are on.
+A parameter that a paper does not give keeps the package's default.
+The papers ran their rivals with the programs of the rivals' authors. So the options that copy the
+quirks of those programs are switched on.
 """
 
 import dataclasses
@@ -17,22 +18,25 @@ Parameters = Mapping[str, Any]
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """One experiment.
+    """One experiment of a paper.
 
     Attributes:
-        tables: The paper's tables that report it.
-        suite: The suite that holds its problems, under the names in those tables.
+        tables: The numbers of the paper's tables that report the experiment.
+        suite: The suite that holds the problems, under the same names as in those tables.
         algorithms: The parameters of each algorithm that the paper ran.
-        own_budgets: The budget of an algorithm for which the paper's iterations cost more.
-        dim: The dimension, where it is not the suite's own.
-        replaced: The function to run for a member whose printed results do not fit the suite's.
-        statistic: The one figure of each algorithm and problem that gets a verdict.
-        prints_errors: Whether the tables give errors, and not objective values.
-        digits: The fewest significant digits that the tables print.
+        budget: The number of evaluations of one run.
+        runs: The number of runs.
+        own_budgets: A larger budget for an algorithm whose iterations need more evaluations.
+        dim: The dimension, if it is not the suite's default.
+        replaced: Another test function for a problem, if the printed results cannot come from
+            the suite's function.
+        statistic: The statistic that gets a verdict, for each algorithm and problem.
+        prints_errors: True if the tables print errors, and False if they print objective values.
+        digits: The smallest number of significant digits in the tables.
         target_errors: For each problem, the error that counts as a success.
-        printed_as: The tables' name for an algorithm, where it is another.
+        printed_as: The name of an algorithm in the tables, if it differs from ours.
         doubtful: Algorithms whose printed figures are shown without a verdict.
-        absence: Why the other algorithms in the tables are not run.
+        absence: The reason why the other algorithms in the tables are not run.
     """
 
     tables: tuple[str, ...]
@@ -52,17 +56,19 @@ class Protocol:
     absence: str = "quoted from another paper, whose protocol is not given"
 
     def problem(self, member: str) -> Problem:
-        found = catalog.problem(f"{self.suite}/{member}", dim=self.dim)
+        """The problem that the tables call `member`, such as "F1"."""
+        problem = catalog.problem(f"{self.suite}/{member}", dim=self.dim)
         if member in self.replaced:
-            return catalog.problem(self.replaced[member], dim=found.dim)
-        return found
+            return catalog.problem(self.replaced[member], dim=problem.dim)
+        return problem
 
 
-def _each(names: str, **parameters: Any) -> dict[str, Parameters]:
+def _each(names: str, **parameters: object) -> dict[str, Parameters]:
+    """The same parameters for each algorithm in `names`, which are separated by spaces."""
     return dict.fromkeys(names.split(), parameters)
 
 
-# The first population and 1,000 iterations of 50.
+# The budget of a first population of 50, and 1,000 iterations.
 _THOUSAND_ITERATIONS = 50 * 1001
 
 
@@ -83,25 +89,34 @@ def _projectiles(dim: int) -> Protocol:
     )
 
 
-_STRATEGIES = ("telf", "relf", "self", "lelf", "clf", "cflf", "rlf", "tvac", "alf")
-_ELF_ERRORS = {5.0: (15, 20), 0.1: (2, 3, 4, 10, 19, 21, 24, 25), 1e-10: (5, 16, 23)}
+def _elf_target_errors() -> dict[str, float]:
+    errors = {f"F{number}": 1e-30 for number in range(1, 27)}
+    for number in (15, 20):
+        errors[f"F{number}"] = 5.0
+    for number in (2, 3, 4, 10, 19, 21, 24, 25):
+        errors[f"F{number}"] = 0.1
+    for number in (5, 16, 23):
+        errors[f"F{number}"] = 1e-10
+    return errors
+
+
+_ELF_STRATEGIES = ("telf", "relf", "self", "lelf", "clf", "cflf", "rlf", "tvac", "alf")
 _ELF = Protocol(
     tables=("2", "3", "4", "5", "6", "7"),
     suite="elf",
-    algorithms={f"{strategy}_pso": {} for strategy in _STRATEGIES},
+    algorithms={f"{strategy}_pso": {} for strategy in _ELF_STRATEGIES},
     budget=_THOUSAND_ITERATIONS,
     runs=100,
     prints_errors=True,
-    target_errors={f"F{number}": 1e-30 for number in range(1, 27)}
-    | {f"F{number}": error for error, numbers in _ELF_ERRORS.items() for number in numbers},
-    printed_as={f"{strategy}_pso": strategy for strategy in _STRATEGIES},
+    target_errors=_elf_target_errors(),
+    printed_as={f"{strategy}_pso": strategy for strategy in _ELF_STRATEGIES},
     absence="its formula is not available",
 )
 
 _POOR_RICH_FIRST_RIVALS = {
     **_each("poor_rich sca", population=50),
     **_each("abc", population=50, limit=100),
-    # The inertia is printed; the learning factors are not legible, and taken as 2.
+    # The paper prints the inertia. Its learning factors are not legible, so we assume 2.
     **_each("pso", population=50, inertia=1.0, cognitive=2.0, social=2.0),
 }
 _POOR_RICH = Protocol(
@@ -133,7 +148,7 @@ _CPE_SUITE = Protocol(
         **_each("de", population=20, weight=0.5, crossover_rate=0.5),
         **_each("pso", population=50, cognitive=2.0, social=2.0, inertia=Linear(0.9, 0.2)),
     },
-    # Means such as 2e-10 cannot come from 25 whole numbers.
+    # The floored step function has whole values. 25 runs on it cannot have the printed mean 2e-10.
     replaced={"F6": "step_unfloored"},
     budget=30_000,
     runs=25,
@@ -142,7 +157,7 @@ _CPE_SUITE = Protocol(
 
 
 def _cpe_design(table: str, budget: int) -> Protocol:
-    """The paper gives the budget only. The population and the runs are those of its own suite."""
+    """The paper gives only the budget. We take the population and the runs from its own suite."""
     return dataclasses.replace(
         _CPE_SUITE,
         tables=(table,),
@@ -177,7 +192,7 @@ PAPERS: dict[str, dict[str, Protocol]] = {
             dim=300,
             algorithms=_POOR_RICH_FIRST_RIVALS | _each("woa", population=50),
         ),
-        # The paper gives no budget or number of runs for these: they are those of its suite.
+        # The paper gives no budget or number of runs here. We take them from its suite.
         "designs": dataclasses.replace(
             _POOR_RICH,
             tables=("13", "14", "15", "16"),

@@ -1,4 +1,4 @@
-"""Run a paper's experiments, and set our figures beside the printed ones."""
+"""Running the experiments of a paper, and comparing our figures with the printed ones."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -18,8 +18,18 @@ from jaxopt_meta.sweeping.progress import ProgressCallback
 from jaxopt_meta.sweeping.sweep import sweep
 
 QUICK_RUNS = 4
-_COLUMNS = ["protocol", "table", "algorithm", "problem", "statistic", "runs", "printed", "ours"]
-_COLUMNS += ["verdict", "note"]
+_COLUMNS = [
+    "protocol",
+    "table",
+    "algorithm",
+    "problem",
+    "statistic",
+    "runs",
+    "printed",
+    "ours",
+    "verdict",
+    "note",
+]
 
 
 def reproduce(
@@ -36,28 +46,30 @@ def reproduce(
 ) -> pd.DataFrame:
     """Run a paper's protocols with its rivals and parameters, and judge its printed figures.
 
-    One figure of each algorithm and problem is judged: the median if the paper prints it, else
-    the mean, else the best. It is reproduced if the two errors lie within a factor of 3, allowing
-    for the rounding of the printed digits, or if both solve the problem: an error below 1e-8 or,
-    where objective values are printed, below 1e-4 of the optimum's size.
+    One figure is judged for each algorithm and problem. It is the median if the paper prints one,
+    or else the mean, or else the best value. The figure is reproduced if our error and the printed
+    error lie within a factor of 3, allowing for the rounding of the printed digits. It is also
+    reproduced if both errors solve the problem. An error solves the problem if it is below 1e-8
+    or, where objective values are printed, below 1e-4 times the size of the optimum.
 
     Args:
         paper: "projectiles", "elf_pso", "poor_rich", "cpe" or "osa".
-        protocols: Which of its experiments to run, such as "suite" or "d10"; by default all.
-        algorithms: Which of its algorithms to run. A dict from their names to algorithms runs
-            those in their place, to hold your own version against the printed figures.
-        problems: Which problems to run, by the paper's numbers, such as "F1".
-        quick: Make 4 runs of each. Budgets are never reduced.
-        runs: The number of runs, if not the paper's.
+        protocols: The experiments to run, such as "suite" or "d10". The default is all.
+        algorithms: The paper's algorithms to run. The default is all. To compare your own version
+            with the printed figures, give a dict from the paper's names to your algorithms.
+        problems: The problems to run, by the paper's numbers, such as "F1". The default is all.
+        quick: Make only 4 runs of each algorithm on each problem. The budgets stay the same.
+        runs: The number of runs. The default is the paper's.
         seed: The seed of the sweeps.
-        out: A folder for the runs, a sweep in each `paper/protocol/algorithm`. The same call
-            resumes or reuses them.
+        out: A folder for the runs. It gets a sweep in each `paper/protocol/algorithm`.
+            Repeating the call resumes or reuses these sweeps.
         progress: As in `sweep`.
 
     Returns:
-        A row for each printed figure: protocol, table, algorithm, problem, statistic, runs,
-        printed, ours, verdict and note. The verdict is "reproduced", "not reproduced", "flagged"
-        (the printed figure cannot be right), "not scored" or "absent" (the algorithm is not run).
+        A row for each printed figure, with the columns protocol, table, algorithm, problem,
+        statistic, runs, printed, ours, verdict and note. The verdict is "reproduced",
+        "not reproduced", "flagged" (the printed figure cannot be right), "not scored" or "absent"
+        (the algorithm is not run).
 
     Example:
         >>> import jaxopt_meta as jm
@@ -67,102 +79,150 @@ def reproduce(
     """
     if not isinstance(paper, str) or paper not in PAPERS:
         raise unknown_name("paper", paper, PAPERS)
-    if boolean("quick", quick) and runs is not None:
-        raise ValueError(f"quick means runs={QUICK_RUNS}: give quick or runs={runs!r}, not both")
-    if quick or runs is not None:
-        runs = QUICK_RUNS if quick else whole_number("runs", runs)
-    folder = None if out is None else as_folder("out", out)
-    figures = _chosen_figures(paper, protocols, algorithms, problems)
-    stand_ins = {}
+    runs = _checked_runs(runs, quick)
+    folder = None
+    if out is not None:
+        folder = as_folder("out", out)
+
+    figures = _paper_figures(paper)
+    figures = _select(figures, "protocol", protocols)
+    figures = _select(figures, "algorithm", algorithms)
+    figures = _select(figures, "problem", problems)
+    replacements = {}
     if isinstance(algorithms, Mapping):
-        stand_ins = {name: registry.as_algorithm(given) for name, given in algorithms.items()}
+        replacements = {name: registry.as_algorithm(given) for name, given in algorithms.items()}
 
     tables = []
-    for (name, label), printed in figures.groupby(["protocol", "algorithm"], sort=False):
-        protocol = PAPERS[paper][name]
+    for (protocol_name, label), printed in figures.groupby(["protocol", "algorithm"], sort=False):
+        protocol = PAPERS[paper][protocol_name]
         if label not in protocol.algorithms:
-            tables.append(printed.assign(runs=0, verdict=verdicts.ABSENT, note=protocol.absence))
+            absent = printed.assign(runs=0, verdict=verdicts.ABSENT, note=protocol.absence)
+            tables.append(absent)
             continue
-        algorithm = stand_ins.get(label) or registry.algorithm(label, **protocol.algorithms[label])
+        algorithm = replacements.get(label)
+        if algorithm is None:
+            algorithm = registry.algorithm(label, **protocol.algorithms[label])
+        sweep_folder = None
+        if folder is not None:
+            sweep_folder = folder / paper / protocol_name / label
+
         suite = {member: protocol.problem(member) for member in printed["problem"].unique()}
-        errors = protocol.target_errors
         results = sweep(
             {label: algorithm},
             list(suite.values()),
             runs=runs or protocol.runs,
             budget=protocol.own_budgets.get(label, protocol.budget),
             seed=seed,
-            target_error=errors and {each.name: errors[member] for member, each in suite.items()},
-            out=None if folder is None else folder / paper / name / label,
+            target_error=_target_errors(protocol, suite),
+            out=sweep_folder,
             progress=progress,
         )
         population = algorithm.population_size(results.runs["dim"].max())
-        tables.append(_judged(printed, our_figures(results, protocol, population), protocol, suite))
+        ours = our_figures(results, protocol, population)
+        tables.append(_compare(printed, ours, protocol, suite))
     return pd.concat(tables, ignore_index=True).reindex(columns=_COLUMNS)
 
 
-def _chosen_figures(paper: str, protocols: Any, algorithms: Any, problems: Any) -> pd.DataFrame:
-    """The printed figures that the filters leave, under our algorithms' names, ours first."""
+def _checked_runs(runs: int | None, quick: bool) -> int | None:
+    """The number of runs that the user asked for, or None for the paper's number."""
+    quick = boolean("quick", quick)
+    if quick and runs is not None:
+        raise ValueError(f"quick means runs={QUICK_RUNS}: give quick or runs={runs!r}, not both")
+    if quick:
+        return QUICK_RUNS
+    if runs is None:
+        return None
+    return whole_number("runs", runs)
+
+
+def _paper_figures(paper: str) -> pd.DataFrame:
+    """All printed figures of a paper.
+
+    In each protocol, the algorithms that we run come first, under our names for them.
+    """
     parts = []
-    for name, protocol in PAPERS[paper].items():
-        printed = printed_figures(paper, protocol).assign(protocol=name)
-        columns = {label: protocol.printed_as.get(label, label) for label in protocol.algorithms}
-        for label, column in columns.items():
-            parts.append(printed[printed["algorithm"] == column].assign(algorithm=label))
-        parts.append(printed[~printed["algorithm"].isin(list(columns.values()))])
-    figures = pd.concat(parts, ignore_index=True)
-    for column, given in {
-        "protocol": protocols,
-        "algorithm": algorithms,
-        "problem": problems,
-    }.items():
-        if given is not None:
-            figures = figures[figures[column].isin(_names(column, given, figures[column].unique()))]
-    return figures
+    for protocol_name, protocol in PAPERS[paper].items():
+        printed = printed_figures(paper, protocol).assign(protocol=protocol_name)
+        is_run = pd.Series(False, index=printed.index)
+        for label in protocol.algorithms:
+            printed_name = protocol.printed_as.get(label, label)
+            is_this_algorithm = printed["algorithm"] == printed_name
+            parts.append(printed[is_this_algorithm].assign(algorithm=label))
+            is_run |= is_this_algorithm
+        parts.append(printed[~is_run])
+    return pd.concat(parts, ignore_index=True)
 
 
-def _names(kind: str, given: Any, known: Iterable[str]) -> list[str]:
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    known = list(known)
+def _select(figures: pd.DataFrame, column: str, given: object) -> pd.DataFrame:
+    """The rows whose `column` holds one of the names that the user gave. None selects all rows."""
+    if given is None:
+        return figures
+    names = [given]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        names = list(given)
+
+    known = list(figures[column].unique())
+    choices = ", ".join(known)
     if not names:
-        raise ValueError(f"{kind}s is empty: give at least one, such as {known[0]!r}")
+        raise ValueError(f"{column}s is empty: give at least one, such as {known[0]!r}")
     if not all(isinstance(name, str) for name in names):
-        raise TypeError(f"{kind}s must be one or more of {', '.join(known)}; got {given!r:.200}")
+        raise TypeError(f"{column}s must be one or more of {choices}; got {given!r:.200}")
     for name in names:
         if name not in known:
-            raise ValueError(
-                f"no printed figure for {kind} {name!r}: choose from {', '.join(known)}"
-            )
-    return names
+            raise ValueError(f"no printed figure for {column} {name!r}: choose from {choices}")
+    return figures[figures[column].isin(names)]
 
 
-def _judged(
+def _target_errors(protocol: Protocol, suite: Mapping[str, Problem]) -> dict[str, float] | None:
+    """The protocol's target errors under the problems' full names, which `sweep` expects."""
+    if protocol.target_errors is None:
+        return None
+    return {problem.name: protocol.target_errors[member] for member, problem in suite.items()}
+
+
+def _compare(
     printed: pd.DataFrame, ours: pd.DataFrame, protocol: Protocol, suite: Mapping[str, Problem]
 ) -> pd.DataFrame:
-    """The printed figures of one algorithm, with ours and a verdict."""
+    """The printed figures of one algorithm, each with our figure and a verdict."""
     rows = []
     for figure in printed.to_dict("records"):
-        problem, note = suite[figure["problem"]], figure["note"]
-        measured = ours.loc[problem.name]
-        value, reason = measured[figure["statistic"]], ""
-        if verdicts.is_flagged(note):
-            verdict = verdicts.FLAGGED
-        elif figure["algorithm"] in protocol.doubtful:
-            verdict, reason = verdicts.NOT_SCORED, "the paper's figures for rivals are doubtful"
-        elif figure["statistic"] != protocol.statistic:
-            verdict = verdicts.NOT_SCORED
-        else:
-            optimum = 0.0 if protocol.prints_errors else problem.optimum
-            assert optimum is not None
-            slack = verdicts.rounding(
-                figure["printed"], protocol.digits, truncated="truncated" in note
-            )
-            verdict, reason = verdicts.judge(figure["printed"], value, optimum, slack)
-        failed = f"{measured['failed']:.0f} of our runs found no finite, feasible value"
-        notes = filter(None, [reason, failed if measured["failed"] else "", note])
-        rows.append(
-            figure
-            | {"runs": int(measured["runs"]), "ours": value, "verdict": verdict}
-            | {"note": "; ".join(notes)}
-        )
+        problem = suite[figure["problem"]]
+        our_statistics = ours.loc[problem.name]
+        our_value = our_statistics[figure["statistic"]]
+        verdict, reason = _verdict(figure, our_value, protocol, problem)
+
+        notes = []
+        if reason:
+            notes.append(reason)
+        failed_runs = our_statistics["failed"]
+        if failed_runs:
+            notes.append(f"{failed_runs:.0f} of our runs found no finite, feasible value")
+        if figure["note"]:
+            notes.append(figure["note"])
+
+        comparison = {
+            "runs": int(our_statistics["runs"]),
+            "ours": our_value,
+            "verdict": verdict,
+            "note": "; ".join(notes),
+        }
+        rows.append(figure | comparison)
     return pd.DataFrame(rows)
+
+
+def _verdict(
+    figure: Mapping[str, Any], our_value: float, protocol: Protocol, problem: Problem
+) -> tuple[str, str]:
+    """The verdict on one row of `printed_figures`, and the reason for it."""
+    if verdicts.is_flagged(figure["note"]):
+        return verdicts.FLAGGED, ""
+    if figure["algorithm"] in protocol.doubtful:
+        return verdicts.NOT_SCORED, "the paper's figures for rivals are doubtful"
+    if figure["statistic"] != protocol.statistic:
+        return verdicts.NOT_SCORED, ""
+
+    optimum = 0.0 if protocol.prints_errors else problem.optimum
+    assert optimum is not None
+    is_truncated = "truncated" in figure["note"]
+    uncertainty = verdicts.rounding(figure["printed"], protocol.digits, truncated=is_truncated)
+    return verdicts.judge(figure["printed"], our_value, optimum, uncertainty)
