@@ -1,1 +1,1 @@
-"""Results, the stored format, merging, and other tools' formats."""
+"""The Results class, the stored format, merging, and the formats of other tools."""

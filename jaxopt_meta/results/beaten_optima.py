@@ -1,49 +1,71 @@
-"""Noticing an optimum that is none. Errors below 0 would otherwise all tie, in silence."""
+"""Warn when a run beats the stated optimum. All errors below 0 count as equal in a comparison."""
+
+import pandas as pd
 
 from jaxopt_meta.results.results import Results
-from jaxopt_meta.results.run_table import PROBLEM, scored
-from jaxopt_meta.results.summaries import LEVELS, restated
+from jaxopt_meta.results.run_table import optimum_of_each_run, scored
+from jaxopt_meta.results.summaries import LEVELS, PRINTING_TOLERANCE, restated
 from jaxopt_meta.results.wording import counted, problem_title
 
-# What rounding, or an optimum that is given to a few digits, may explain.
-_SHARE, _SLACK, _FLOAT32_SLACK, _MOST_SLACK = 1e-4, 1e-6, 1e-2, 1e-2
-# A value printed to three digits can seem to pass the optimum by half a percent.
-_PRINTED_SHARE = 1e-2
+# These allow for rounding, and for an optimum that is given to only a few digits.
+_RELATIVE_TOLERANCE = 1e-4
+_ABSOLUTE_TOLERANCE = 1e-6
+_FLOAT32_ABSOLUTE_TOLERANCE = 1e-2
+# The absolute tolerance is at most this share of an optimum that is not 0.
+_MAX_SHARE_OF_OPTIMUM = 1e-2
 
 
 def beaten_optima(results: Results) -> list[str]:
-    """A sentence if feasible runs ended well beyond their problem's optimum, or summaries do."""
-    return [*_by_runs(results), *_by_summaries(results)]
+    """Warnings about feasible runs, and about summaries, that are clearly beyond the optimum."""
+    return _run_warnings(results) + _summary_warnings(results)
 
 
-def _by_summaries(results: Results) -> list[str]:
+def _summary_warnings(results: Results) -> list[str]:
     if results.summaries.empty:
         return []
     rows = restated(results.summaries, scored(results.runs), None)
-    size = rows["optimum"].abs()
-    allowed = (_PRINTED_SHARE * size).where(size > 0, _SLACK)
-    beyond = rows[(rows["measure"] == "error") & (rows[LEVELS].min(axis=1) < -allowed)]
-    return [
-        f"The summary of {row.algorithm} beats the stated optimum on "
-        f"{problem_title(row.problem, row.dim)}. Errors below 0 count as 0: check whether its "
-        "figures are values or errors."
-        for row in beyond[:1].itertuples()
-    ]
-
-
-def _by_runs(results: Results) -> list[str]:
-    runs, dtype = results.runs, results.manifest.get("settings", {}).get("dtype")
-    slack = _FLOAT32_SLACK if dtype == "float32" else _SLACK
-    optimum = (runs["best"] - runs["error"].mask(runs["maximize"], -runs["error"])).fillna(0)
-    size = optimum.abs().where(optimum.abs() > _SHARE * runs["error"].abs(), 0.0)
-    # An optimum in small units would otherwise hide inside the slack.
-    allowed = _SHARE * size + (_MOST_SLACK * size).clip(upper=slack).where(size > 0, slack)
-    beyond = runs[(runs["violation"] <= 0) & (runs["error"] < -allowed)]
+    magnitude = rows["optimum"].abs()
+    tolerance = PRINTING_TOLERANCE * magnitude
+    tolerance = tolerance.where(magnitude > 0, _ABSOLUTE_TOLERANCE)
+    is_error = rows["measure"] == "error"
+    lowest = rows[LEVELS].min(axis=1)
+    beyond = rows[is_error & (lowest < -tolerance)]
     if beyond.empty:
         return []
-    worst = beyond.iloc[beyond["error"].argmin()]
+    first = beyond.iloc[0]
+    problem = problem_title(first["problem"], first["dim"])
+    return [
+        f"The summary of {first['algorithm']} beats the stated optimum on {problem}. "
+        "Errors below 0 count as 0. Check whether its figures are values or errors."
+    ]
+
+
+def _run_warnings(results: Results) -> list[str]:
+    runs = results.runs
+    settings = results.manifest.get("settings", {})
+    tolerance = _tolerance(runs, settings.get("dtype"))
+    is_feasible = runs["violation"] <= 0
+    beyond = runs[is_feasible & (runs["error"] < -tolerance)]
+    if beyond.empty:
+        return []
+    furthest = beyond.iloc[beyond["error"].argmin()]
+    problem = problem_title(furthest["problem"], furthest["dim"])
     return [
         f"{counted(len(beyond), 'feasible run')} beat the stated optimum, by up to "
-        f"{-worst['error']:.3g} on {problem_title(*worst[PROBLEM])}. Errors below 0 all tie and "
-        "count as solved: check the problem's optimum and maximize."
+        f"{-furthest['error']:.3g} on {problem}. All errors below 0 are equal in a comparison, "
+        "and count as solved. Check the problem's optimum and maximize."
     ]
+
+
+def _tolerance(runs: pd.DataFrame, dtype: str | None) -> pd.Series:
+    """How far below 0 the error of each run may be."""
+    absolute = _ABSOLUTE_TOLERANCE
+    if dtype == "float32":
+        absolute = _FLOAT32_ABSOLUTE_TOLERANCE
+    magnitude = optimum_of_each_run(runs).fillna(0).abs()
+    # The optimum is computed as a difference, so an optimum of 0 may come out as rounding noise.
+    noise = _RELATIVE_TOLERANCE * runs["error"].abs()
+    magnitude = magnitude.where(magnitude > noise, 0.0)
+    # Without this limit, the absolute tolerance could be larger than a small optimum.
+    limited = (_MAX_SHARE_OF_OPTIMUM * magnitude).clip(upper=absolute)
+    return _RELATIVE_TOLERANCE * magnitude + limited.where(magnitude > 0, absolute)

@@ -2,9 +2,14 @@
 
 from typing import Any
 
-FORMAT, FORMAT_VERSION = "jaxopt_meta results", 1
+FORMAT = "jaxopt_meta results"
+FORMAT_VERSION = 1
 Json = dict[str, Any]
 
 
 def problems_by_key(settings: Json) -> dict[tuple[str, int], Json]:
-    return {(problem["name"], problem["dim"]): problem for problem in settings["problems"]}
+    """The problems in a manifest's `settings`, by their name and dimension."""
+    problems = {}
+    for problem in settings["problems"]:
+        problems[problem["name"], problem["dim"]] = problem
+    return problems

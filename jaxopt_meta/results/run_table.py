@@ -1,8 +1,9 @@
-"""The table with a row a run: its columns, its checks, and what its runs are compared by."""
+"""The table with one row for each run: its columns, its checks, and how runs are compared."""
 
 import numpy as np
 import pandas as pd
 
+# The columns that identify a problem, a cell (one algorithm on one problem), and a run.
 PROBLEM = ["problem", "dim"]
 CELL = ["algorithm", *PROBLEM]
 RUN = [*CELL, "run"]
@@ -22,92 +23,111 @@ _DEFAULTS = {
     "evaluations_to_target": np.nan,
 }
 _TYPES = {
-    **dict.fromkeys(["algorithm", "problem"], "str"),
-    **dict.fromkeys(["dim", "run"], "int64"),
-    **dict.fromkeys(["best", "error", "violation"], "float64"),
-    **dict.fromkeys(["target", "target_error", "evaluations_to_target"], "float64"),
+    "algorithm": "str",
+    "problem": "str",
+    "dim": "int64",
+    "run": "int64",
+    "best": "float64",
+    "error": "float64",
+    "violation": "float64",
     "maximize": "bool",
+    "target": "float64",
+    "target_error": "float64",
+    "evaluations_to_target": "float64",
 }
 
 
-def completed(runs: pd.DataFrame) -> pd.DataFrame:
-    """The checked runs, with every standard column."""
+def checked_runs(runs: object) -> pd.DataFrame:
+    """Check a user's table of runs, and add the standard columns that it lacks."""
     if not isinstance(runs, pd.DataFrame):
         raise TypeError(f"runs must be a pandas DataFrame, got {type(runs).__name__}")
-    given = set(runs.columns)
-    if not {"algorithm", "problem"} <= given or not {"best", "error"} & given:
+    has_labels = "algorithm" in runs and "problem" in runs
+    has_results = "best" in runs or "error" in runs
+    if not has_labels or not has_results:
         raise ValueError(
-            "runs needs the columns algorithm, problem, and best or error; "
-            f"it has {list(runs.columns)}"
+            "runs needs the columns algorithm, problem, and best or error, "
+            f"but it has {list(runs.columns)}"
         )
-    if "dim" not in given:
-        runs = runs.assign(dim=UNKNOWN_DIM)
-    if "run" not in given:
-        runs = runs.assign(run=runs.groupby(CELL, observed=True).cumcount())
-    check_keys("runs", runs, RUN)
-    repeated = runs.duplicated(RUN)
-    if repeated.any():
-        algorithm, problem, _, run = runs.loc[repeated, RUN].iloc[0]
-        raise ValueError(
-            f"runs holds run {run} of {algorithm!r} on {problem!r} twice: give different "
-            "algorithms different labels, and number the runs of each apart"
-        )
-    runs = runs.assign(**{name: value for name, value in _DEFAULTS.items() if name not in given})
-    check_directions(runs)
-    runs = runs.astype(_TYPES)
+    table: pd.DataFrame = runs
+    if "dim" not in table:
+        table = table.assign(dim=UNKNOWN_DIM)
+    if "run" not in table:
+        run_numbers = table.groupby(CELL, observed=True).cumcount()
+        table = table.assign(run=run_numbers)
+    check_keys("runs", table, RUN)
+    _refuse_repeated_runs(table)
+    missing = {name: value for name, value in _DEFAULTS.items() if name not in table}
+    table = table.assign(**missing)
+    check_directions(table)
     standard = [*RUN, *_DEFAULTS]
-    return runs[standard + [name for name in runs.columns if name not in standard]]
+    extra = [name for name in table.columns if name not in standard]
+    return table.astype(_TYPES)[standard + extra]
+
+
+def _refuse_repeated_runs(runs: pd.DataFrame) -> None:
+    is_repeated = runs.duplicated(RUN)
+    if is_repeated.any():
+        algorithm, problem, _, run = runs.loc[is_repeated, RUN].iloc[0]
+        raise ValueError(
+            f"runs holds run {run} of {algorithm!r} on {problem!r} twice. Give different "
+            "algorithms different labels, and give each run its own number."
+        )
 
 
 def check_keys(name: str, table: pd.DataFrame, keys: list[str]) -> None:
+    """Refuse missing values in the identifying columns, and fractions in `dim` and `run`.
+
+    Args:
+        name: The name of the table, for messages.
+        table: Runs or summaries.
+        keys: The columns that identify a row.
+    """
     if table[keys].isna().any(axis=None):
-        raise ValueError(f"{name} has missing values in {keys}: fill them in, or drop those rows")
+        raise ValueError(f"{name} has missing values in {keys}. Fill them in, or drop those rows.")
     for key in ("dim", "run"):
-        if key in keys and (pd.to_numeric(table[key], errors="coerce") % 1 != 0).any():
-            raise ValueError(f"the column {key} must hold whole numbers: convert it, or drop it")
+        if key not in keys:
+            continue
+        numbers = pd.to_numeric(table[key], errors="coerce")
+        if (numbers % 1 != 0).any():
+            raise ValueError(f"The column {key} must hold whole numbers. Convert it, or drop it.")
 
 
 def check_directions(runs: pd.DataFrame) -> None:
-    # As a bool, NaN and the text "False" would both be true.
-    unclear = runs.loc[~runs["maximize"].isin([False, True]), "maximize"].tolist()
+    """Refuse a column `maximize` that is not boolean, or that varies within a problem."""
+    # A conversion to bool would make both NaN and the text "False" true.
+    is_boolean = runs["maximize"].isin([False, True])
+    unclear = runs.loc[~is_boolean, "maximize"].tolist()
     if unclear:
         raise ValueError(f"maximize must be True or False in every run, got {unclear[0]!r}")
     directions = runs[[*PROBLEM, "maximize"]].drop_duplicates()
     mixed = directions.loc[directions.duplicated(PROBLEM), "problem"].tolist()
     if mixed:
         raise ValueError(
-            f"some runs maximise {mixed[0]!r} and others minimise it: give them the same maximize"
+            f"Some runs maximise {mixed[0]!r} and others minimise it. Give them the same maximize."
         )
 
 
 def scored(runs: pd.DataFrame, measure: str | None = None) -> pd.DataFrame:
-    """Add to runs what they are compared by.
+    """Add the columns by which runs are compared.
 
-    `loss` is lower for better runs and infinite for `failed` ones; `sign * loss` is the problem's
-    `measure`: by default the "error" if every run with a value has one, else the "value".
+    Args:
+        runs: The runs of a `Results`.
+        measure: "error" or "value", for all problems. By default, a problem is compared by errors
+            if every run that has a value also has an error.
+
+    Returns:
+        The runs with four more columns. `measure` is that of the run's problem. `failed` is true
+        for a run that is infeasible or has no usable value. `loss` is lower for better runs, and
+        infinite for failed runs. `sign * loss` is the run's error or value.
     """
     runs = runs.astype({"algorithm": str, "problem": str}).reset_index(drop=True)
-    problem = [runs[name] for name in PROBLEM]
-    has_error, has_best = runs["error"].notna(), runs["best"].notna()
-    by_value = (np.isfinite(runs["best"]) & ~has_error).groupby(problem).transform("any")
-    unmatched = by_value & np.isfinite(runs["error"]) & ~has_best
-    if unmatched.any():
-        run = runs[unmatched].iloc[0]
-        raise ValueError(
-            f"on {run['problem']!r}, {run['algorithm']!r} has only errors, other runs have only "
-            "best values, and the optimum is unknown: give the same column for all of them"
-        )
-    if measure is not None:
-        lacking = by_value if measure == "error" else np.isfinite(runs["error"]) & ~has_best
-        if lacking.any():
-            raise ValueError(
-                f"measure={measure!r} needs the optimum of {runs['problem'][lacking].iloc[0]!r}, "
-                "which is unknown: leave out measure, or that problem"
-            )
-        by_value[:] = measure == "value"
+    by_value = _is_compared_by_value(runs, measure)
     sign = np.where(by_value & runs["maximize"], -1.0, 1.0)
     loss = sign * runs["best"].where(by_value, runs["error"])
-    failed = ~(loss < np.inf) | ~(runs["violation"] <= 0)
+    # Both comparisons are false for NaN.
+    is_usable = loss < np.inf
+    is_feasible = runs["violation"] <= 0
+    failed = ~(is_usable & is_feasible)
     return runs.assign(
         measure=np.where(by_value, "value", "error"),
         sign=sign,
@@ -116,19 +136,76 @@ def scored(runs: pd.DataFrame, measure: str | None = None) -> pd.DataFrame:
     )
 
 
+def _is_compared_by_value(runs: pd.DataFrame, measure: str | None) -> pd.Series:
+    has_only_value = np.isfinite(runs["best"]) & runs["error"].isna()
+    has_only_error = np.isfinite(runs["error"]) & runs["best"].isna()
+    problem = [runs["problem"], runs["dim"]]
+    by_value = has_only_value.groupby(problem).transform("any")
+    incomparable = runs[by_value & has_only_error]
+    if len(incomparable):
+        run = incomparable.iloc[0]
+        raise ValueError(
+            f"On {run['problem']!r}, {run['algorithm']!r} has only errors, other runs have only "
+            "best values, and the optimum is unknown. Give the same column for all of them."
+        )
+    if measure is None:
+        return by_value
+    lacks_measure = has_only_error
+    if measure == "error":
+        lacks_measure = by_value
+    if lacks_measure.any():
+        name = runs.loc[lacks_measure, "problem"].iloc[0]
+        raise ValueError(
+            f"measure={measure!r} needs the optimum of {name!r}, which is unknown. "
+            "Leave out measure, or leave out that problem."
+        )
+    return pd.Series(measure == "value", index=runs.index)
+
+
+def direction_signs(table: pd.DataFrame) -> np.ndarray:
+    """For each row, -1 if its problem is maximised and otherwise 1. The shape is `[rows]`."""
+    return np.where(table["maximize"], -1.0, 1.0)
+
+
+def optimum_of_each_run(runs: pd.DataFrame) -> pd.Series:
+    """The optimum that each run's value and error imply. NaN if the run lacks one of them."""
+    return runs["best"] - direction_signs(runs) * runs["error"]
+
+
 def optima(runs: pd.DataFrame) -> pd.Series:
-    """By problem, where runs have both a value and an error. The nearest run rounds it least."""
-    both = runs[np.isfinite(runs["best"]) & np.isfinite(runs["error"])]
-    nearest = both.sort_values("error", key=np.abs).drop_duplicates(PROBLEM).set_index(PROBLEM)
-    return nearest["best"] - nearest["error"].mask(nearest["maximize"], -nearest["error"])
+    """The optimum of each problem that has a run with a value and an error, by name and dim."""
+    has_both = np.isfinite(runs["best"]) & np.isfinite(runs["error"])
+    # The run that is nearest to the optimum gives it with the least rounding.
+    ordered = runs[has_both].sort_values("error", key=np.abs)
+    nearest = ordered.drop_duplicates(PROBLEM).set_index(PROBLEM)
+    return optimum_of_each_run(nearest)
+
+
+def with_both_measures(table: pd.DataFrame) -> pd.DataFrame:
+    """Fill in `error` from `best`, and `best` from `error`, with the column `optimum`."""
+    sign = direction_signs(table)
+    optimum = table["optimum"]
+    implied_error = sign * (table["best"] - optimum)
+    implied_best = optimum + sign * table["error"]
+    return table.assign(
+        error=table["error"].fillna(implied_error),
+        best=table["best"].fillna(implied_best),
+    )
 
 
 def of_problem(table: pd.DataFrame, by_key: pd.Series) -> pd.Series:
-    """For each row of `table`, the entry of its problem. NaN where there is none."""
-    return by_key.reindex(pd.MultiIndex.from_frame(table[PROBLEM])).set_axis(table.index)
+    """For each row of a table, the entry of its problem. NaN where there is none.
+
+    Args:
+        table: Has the columns `problem` and `dim`.
+        by_key: One entry for each problem, indexed by name and dimension.
+    """
+    keys = pd.MultiIndex.from_frame(table[PROBLEM])
+    return by_key.reindex(keys).set_axis(table.index)
 
 
 def by_problem(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of each problem together, in the order in which the problems first appear."""
-    order = table.groupby(PROBLEM, sort=False).ngroup().to_numpy()
-    return table.iloc[np.argsort(order, kind="stable")].reset_index(drop=True)
+    """Put the rows of each problem together. Problems keep the order of their first rows."""
+    problem_numbers = table.groupby(PROBLEM, sort=False).ngroup()
+    order = np.argsort(problem_numbers.to_numpy(), kind="stable")
+    return table.iloc[order].reset_index(drop=True)

@@ -1,4 +1,4 @@
-"""The table of summaries: figures that someone published, whose runs are not at hand."""
+"""The table of summaries: published figures whose runs are not available."""
 
 from __future__ import annotations
 
@@ -11,88 +11,132 @@ from jaxopt_meta.results.run_table import (
     UNKNOWN_DIM,
     check_directions,
     check_keys,
+    direction_signs,
     of_problem,
     optima,
 )
 from jaxopt_meta.results.wording import problem_title
 
+# The statistics that change when the optimum is subtracted. The sd does not change.
 LEVELS = ["best", "worst", "mean", "median"]
 FIGURES = [*LEVELS, "sd"]
-_NUMBERS = ["runs", *FIGURES, "optimum", "budget"]
+# A value that is printed with three digits can seem to beat the optimum by half a percent.
+PRINTING_TOLERANCE = 0.01
+
+_NUMBER_COLUMNS = ["runs", *FIGURES, "optimum", "budget"]
 _TYPES = {
-    **dict.fromkeys(["algorithm", "problem"], "str"),
+    "algorithm": "str",
+    "problem": "str",
     "dim": "int64",
     "measure": "str",
-    **dict.fromkeys(_NUMBERS, "float64"),
+    **dict.fromkeys(_NUMBER_COLUMNS, "float64"),
     "maximize": "bool",
 }
+_DEFAULTS = {"dim": UNKNOWN_DIM, **dict.fromkeys(_NUMBER_COLUMNS, np.nan)}
+_OTHER_MEASURE = {"error": "value", "value": "error"}
 
 
-def completed_summaries(summaries: pd.DataFrame | None, runs: pd.DataFrame) -> pd.DataFrame:
-    """The checked summaries, with the standard columns and no others."""
+def checked_summaries(summaries: pd.DataFrame | None, runs: pd.DataFrame) -> pd.DataFrame:
+    """Check a user's summaries, and give them exactly the standard columns.
+
+    Args:
+        summaries: One row for each algorithm and problem, or None.
+        runs: The checked runs of the same results.
+    """
     if summaries is not None and not isinstance(summaries, pd.DataFrame):
         raise TypeError(f"summaries must be a pandas DataFrame, got {type(summaries).__name__}")
     if summaries is None or not len(summaries):
-        return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _TYPES.items()})
+        return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in _TYPES.items()})
     given = set(summaries.columns)
-    if not {"algorithm", "problem", "measure"} <= given or not given & set(LEVELS):
+    has_labels = given.issuperset(["algorithm", "problem", "measure"])
+    if not has_labels or given.isdisjoint(LEVELS):
         raise ValueError(
             "summaries needs the columns algorithm, problem, measure ('error' or 'value'), and "
-            f"mean, median, best or worst; it has {list(summaries.columns)}"
+            f"mean, median, best or worst, but it has {list(summaries.columns)}"
         )
-    defaults = {"dim": UNKNOWN_DIM, **dict.fromkeys(_NUMBERS, np.nan)}
-    summaries = summaries.assign(**{name: defaults[name] for name in defaults.keys() - given})
+    missing = {name: value for name, value in _DEFAULTS.items() if name not in given}
+    summaries = summaries.assign(**missing)
     check_keys("summaries", summaries, CELL)
-    summaries = summaries.astype({name: _TYPES[name] for name in CELL}).reset_index(drop=True)
-    if unclear := set(summaries["measure"]) - {"error", "value"}:
-        raise ValueError(f"a summary's measure must be 'error' or 'value', got {unclear.pop()!r}")
-    if "maximize" not in given:
-        summaries["maximize"] = of_problem(summaries, runs.groupby(PROBLEM)["maximize"].max()) == 1
-    check_directions(pd.concat([table[[*PROBLEM, "maximize"]] for table in (runs, summaries)]))
-    cells = pd.concat([runs[CELL].drop_duplicates(), summaries[CELL]])
-    if cells.duplicated().any():
-        algorithm, problem, dim = cells[cells.duplicated()].iloc[0]
+    key_types = {name: _TYPES[name] for name in CELL}
+    summaries = summaries.astype(key_types).reset_index(drop=True)
+    unknown_measures = set(summaries["measure"]) - {"error", "value"}
+    if unknown_measures:
         raise ValueError(
-            f"{algorithm!r} on {problem_title(problem, dim)} has a summary, and also runs or a "
-            "second summary: give the algorithm another name in one of them, or leave one out"
+            f"A summary's measure must be 'error' or 'value', got {unknown_measures.pop()!r}"
         )
+    if "maximize" not in given:
+        directions = runs.groupby(PROBLEM)["maximize"].max()
+        summaries["maximize"] = of_problem(summaries, directions) == 1
+    columns = [*PROBLEM, "maximize"]
+    check_directions(pd.concat([runs[columns], summaries[columns]]))
+    _refuse_repeated_cells(summaries, runs)
     return summaries[list(_TYPES)].astype(_TYPES)
 
 
-def restated(summaries: pd.DataFrame, runs: pd.DataFrame, measure: str | None) -> pd.DataFrame:
-    """The summaries in `measure`, or else in that by which the scored runs are compared.
+def _refuse_repeated_cells(summaries: pd.DataFrame, runs: pd.DataFrame) -> None:
+    cells = pd.concat([runs[CELL].drop_duplicates(), summaries[CELL]])
+    repeated = cells[cells.duplicated()]
+    if len(repeated):
+        algorithm, problem, dim = repeated.iloc[0]
+        raise ValueError(
+            f"{algorithm!r} on {problem_title(problem, dim)} has a summary, and also runs or a "
+            "second summary. Give the algorithm another name in one of them, or leave one out."
+        )
 
-    Without runs, a problem's measure is the error if all of its summaries can be given so.
+
+def restated(summaries: pd.DataFrame, runs: pd.DataFrame, measure: str | None) -> pd.DataFrame:
+    """Convert summaries between values and errors, so that they can be compared with the runs.
+
+    Args:
+        summaries: The summaries of a `Results`.
+        runs: Its runs, after `scored`.
+        measure: "error" or "value", for all problems. With None, a problem has the measure of its
+            runs. A problem without runs has errors if all its summaries can be given as errors.
+
+    Returns:
+        The converted summaries, with the column `sign` as in `scored`.
     """
     if summaries.empty:
         return summaries.assign(sign=1.0)
-    problem = [summaries[name] for name in PROBLEM]
+    problem = [summaries["problem"], summaries["dim"]]
     optimum = summaries["optimum"].fillna(of_problem(summaries, optima(runs)))
     optimum = optimum.fillna(optimum.groupby(problem).transform("first"))
     is_error = summaries["measure"] == "error"
-    as_error = (is_error | optimum.notna()).groupby(problem).transform("all")
-    of_runs = of_problem(summaries, runs[~runs["failed"]].groupby(PROBLEM)["measure"].first())
-    as_error = as_error.where(of_runs.isna(), of_runs == "error")
-    if measure is not None:
-        as_error[:] = measure == "error"
-    changed = is_error != as_error
-    if (stuck := changed & optimum.isna()).any():
-        row = summaries[stuck].iloc[0]
-        raise ValueError(
-            f"the summary of {row['algorithm']!r} on {problem_title(*row[PROBLEM])} holds "
-            f"{row['measure']}s where {'value' if row['measure'] == 'error' else 'error'}s are "
-            "needed, and the optimum is unknown: give the optimum, or one measure throughout"
-        )
-    direction = np.where(summaries["maximize"], -1.0, 1.0)
-    levels = {
-        name: column.mask(
-            changed, (direction * (column - optimum)).where(as_error, optimum + direction * column)
-        )
-        for name, column in summaries[LEVELS].items()
-    }
+
+    if measure is None:
+        can_be_error = is_error | optimum.notna()
+        all_can_be_errors = can_be_error.groupby(problem).transform("all")
+        usable_runs = runs[~runs["failed"]]
+        run_measure = of_problem(summaries, usable_runs.groupby(PROBLEM)["measure"].first())
+        becomes_error = all_can_be_errors.where(run_measure.isna(), run_measure == "error")
+    else:
+        becomes_error = pd.Series(measure == "error", index=summaries.index)
+    is_converted = is_error != becomes_error
+    _refuse_conversion(summaries[is_converted & optimum.isna()])
+
+    direction = direction_signs(summaries)
+    levels = {}
+    for name, figures in summaries[LEVELS].items():
+        as_error = direction * (figures - optimum)
+        as_value = optimum + direction * figures
+        converted = as_error.where(becomes_error, as_value)
+        levels[name] = figures.mask(is_converted, converted)
     return summaries.assign(
         **levels,
-        measure=np.where(as_error, "error", "value"),
+        measure=np.where(becomes_error, "error", "value"),
         optimum=optimum,
-        sign=np.where(as_error, 1.0, direction),
+        sign=np.where(becomes_error, 1.0, direction),
+    )
+
+
+def _refuse_conversion(without_optimum: pd.DataFrame) -> None:
+    if without_optimum.empty:
+        return
+    row = without_optimum.iloc[0]
+    problem = problem_title(row["problem"], row["dim"])
+    measure = row["measure"]
+    raise ValueError(
+        f"The summary of {row['algorithm']!r} on {problem} holds {measure}s where "
+        f"{_OTHER_MEASURE[measure]}s are needed, and the optimum is unknown. "
+        "Give the optimum, or use one measure for all algorithms."
     )

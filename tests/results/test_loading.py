@@ -78,7 +78,7 @@ def test_their_runs_take_the_direction_of_our_problem(file, tmp_path):
     ("content", "message"),
     [
         ("algorithm,problem,run,error\nde,F1,77,1", r"'de' on suite/F1 \(D=10\) clash in"),
-        ("algorithm,problem,best\nga,F1,0.5", "optimum is 100.*head it 'error'"),
+        ("algorithm,problem,best\nga,F1,0.5", "optimum is 100.*rename it to 'error'"),
         ("algorithm,problem,run,best\nga,p,1,1\nga,p,1,2", "cell C3.*also in row 2"),
         ("algorithm,problem,dim,best\nga,p,2.5,1", "cell C2.*whole number"),
         ("algorithm,problem,best\nga,p,", "cell C2.*nor has any other run"),

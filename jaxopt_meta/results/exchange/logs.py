@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from jaxopt_meta.files import table_files
-from jaxopt_meta.results.parts import Part, optimum_of, with_both_measures
-from jaxopt_meta.results.run_table import CELL, RUN, SOLVED
+from jaxopt_meta.results.parts import Part
+from jaxopt_meta.results.run_table import CELL, RUN, SOLVED, optimum_of_each_run, with_both_measures
 from jaxopt_meta.results.wording import problem_title
 
 # What CEC submissions write where a run has no usable value.
@@ -88,7 +88,7 @@ class Trace(NamedTuple):
 
 def logs_of(runs: pd.DataFrame, curves: pd.DataFrame) -> Iterator[Log]:
     """Errors where they are known, and otherwise values."""
-    runs = runs.assign(optimum=optimum_of(runs))
+    runs = runs.assign(optimum=optimum_of_each_run(runs))
     by_cell = curves.groupby(CELL, sort=False).indices
     for (algorithm, problem, dim), own in runs.groupby(CELL, sort=False):
         points = curves.iloc[by_cell.get((algorithm, problem, dim), [])]
@@ -141,12 +141,12 @@ def part_of(source: str, logs: Sequence[Log], doubts: list[str]) -> Part:
     curves = with_figures(points, figures, is_error[owners])
     finals = [np.where(log.sign * log.figures < np.inf, log.figures, np.nan)[:, -1] for log in logs]
     runs = with_figures(runs, np.concatenate(finals), is_error).drop(columns="optimum")
-    return Part.of(
+    return Part.from_file(
         source,
         runs=runs.fillna({"violation": 0.0}),
         curves=curves,
-        unsure=any(log.measure is None for log in logs),
-        doubts=doubts,
+        measure_unknown=any(log.measure is None for log in logs),
+        warnings=doubts,
     )
 
 

@@ -17,7 +17,7 @@ from jaxopt_meta.results.exchange import headings
 from jaxopt_meta.results.exchange.stated import Stated
 from jaxopt_meta.results.exchange.wide_layout import is_pair
 from jaxopt_meta.results.parts import Part
-from jaxopt_meta.results.repeats import beyond_best, mixed_rows
+from jaxopt_meta.results.pooling_warnings import pooling_warnings, possible_mean_columns
 from jaxopt_meta.results.run_table import CELL, RUN, UNKNOWN_DIM
 from jaxopt_meta.results.wording import counted
 
@@ -138,7 +138,7 @@ def _summaries(table: Table, rows: pd.DataFrame, stated: Stated) -> Part:
             f"{table.source}: the column {table.headings[names[0]][:40]!r} suggests a summary of "
             "runs, and each row is read as one. If each is a single run, add a column 'run'."
         )
-    return Part.of(table.source, summaries=rows, unsure=unsure, doubts=doubts)
+    return Part.from_file(table.source, summaries=rows, measure_unknown=unsure, warnings=doubts)
 
 
 def _runs(table: Table, runs: pd.DataFrame, stated: Stated) -> Part:
@@ -156,7 +156,7 @@ def _runs(table: Table, runs: pd.DataFrame, stated: Stated) -> Part:
         runs = runs.rename(columns={"best": "error"})
     if "run" in runs and (curves := _curves(runs)) is not None:
         finals = curves.drop_duplicates(RUN, keep="last")
-        return Part.of(table.source, runs=finals, curves=curves, doubts=doubts)
+        return Part.from_file(table.source, runs=finals, curves=curves, warnings=doubts)
     if "run" in runs:
         _refuse_repeats(table, runs, RUN)
     cells = runs.groupby(CELL).ngroup().to_numpy()
@@ -164,9 +164,13 @@ def _runs(table: Table, runs: pd.DataFrame, stated: Stated) -> Part:
     if "run" in runs:  # what a numbered run has spent is an outcome
         others.pop(table.headings.get("evaluations", ""), None)
     losses = _losses(runs).to_numpy()
-    doubts += [f"{table.source}: {sentence}" for sentence in mixed_rows(cells, losses, others)]
-    doubts += _summary_hints(table, [] if "run" in runs else beyond_best(cells, losses, others))
-    return Part.of(table.source, runs=runs, doubts=doubts)
+    doubts += [
+        f"{table.source}: {sentence}" for sentence in pooling_warnings(cells, losses, others)
+    ]
+    doubts += _summary_hints(
+        table, [] if "run" in runs else possible_mean_columns(cells, losses, others)
+    )
+    return Part.from_file(table.source, runs=runs, warnings=doubts)
 
 
 def _losses(runs: pd.DataFrame) -> pd.Series:

@@ -11,7 +11,8 @@ import pandas as pd
 from jaxopt_meta.checks import unknown_name, whole_number
 from jaxopt_meta.problems import catalog
 from jaxopt_meta.problems.suites.cec_tables import EDITIONS
-from jaxopt_meta.results.parts import Known, Part, ProblemKey, name_words
+from jaxopt_meta.results.parts import Part
+from jaxopt_meta.results.problem_keys import ProblemFacts, ProblemKey, name_words
 from jaxopt_meta.results.run_table import UNKNOWN_DIM
 
 # These competitions use CEC 2017 at one dimension, without F2, and count what is left from 1.
@@ -95,26 +96,26 @@ class Stated:
         bare = {name for name, _ in part.problems if "/" not in name}
         numbers = {name: number for name in bare if (number := _number(name))}
         shift = self.is_renumbered(part.source, numbers.values())
-        known, matches = Known({}, {}), {}
+        known, matches = ProblemFacts({}, {}), {}
         for name, dim in part.problems:
             member = f"F{numbers[name] + 1}" if shift and numbers.get(name, 1) > 1 else name
             matches[name, dim] = self._match(part.source, member, dim, known)
-        part = part.renamed(matches)
+        part = part.with_problems_renamed(matches)
         if self.family is None and self.numbering is None and set(numbers.values()) == _WITHOUT_F2:
             doubt = (
                 f"{part.source} has the functions 1 to 29. If they are CEC 2017 without F2, give "
                 "suite='cec2017' and numbering='renumbered'."
             )
-            part = replace(part.noted(doubt), doubts=(*part.doubts, doubt))
+            part = part.with_warnings(doubt)
         if self.budget is not None:
             runs, summaries = (self._with_budget(each) for each in (part.runs, part.summaries))
             part = replace(part, runs=runs, summaries=summaries)
-        return part.informed(known) if known.maximize else part
+        return part.with_facts(known) if known.maximize else part
 
     def _with_budget(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(budget=table["budget"].fillna(self.budget))
 
-    def _match(self, source: str, name: str, dim: int, known: Known) -> ProblemKey:
+    def _match(self, source: str, name: str, dim: int, known: ProblemFacts) -> ProblemKey:
         own_dim, dim = dim, dim or self.dim or UNKNOWN_DIM
         family, _, member = name.rpartition("/")
         if self.family is None or family not in ("", self.family):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxopt_meta.results.exchange.wide_layout import Block
-from jaxopt_meta.results.repeats import SURELY_ORDERED
+from jaxopt_meta.results.pooling_warnings import MIN_ORDERED_STEPS
 from jaxopt_meta.results.run_table import CELL
 
 
@@ -40,7 +40,7 @@ def steps_as_runs(rows: pd.DataFrame, blocks: list[Block]) -> list[str]:
     return [
         f"{where(row, blocks)}: the figures of {row['algorithm']!r} only fall, like the steps of "
         "one run, but each is read as a run. If they are a curve, keep its last row."
-        for _, row in rows[falls >= SURELY_ORDERED][:1].iterrows()
+        for _, row in rows[falls >= MIN_ORDERED_STEPS][:1].iterrows()
     ]
 
 

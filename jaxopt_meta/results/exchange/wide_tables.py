@@ -55,9 +55,11 @@ def read_part(path: Path, grids: list[Sheet], stated: Stated) -> Part | None:
     is_run = rows["statistic"] == "runs"
     runs = _runs(rows[is_run], blocks, measure, doubts) if is_run.any() else None
     summaries = None if is_run.all() else _summaries(rows[~is_run], blocks, measure, doubts)
-    part = Part.of(str(path), runs=runs, summaries=summaries, unsure=measure is None, doubts=doubts)
+    part = Part.from_file(
+        str(path), runs=runs, summaries=summaries, measure_unknown=measure is None, warnings=doubts
+    )
     if left_out := sorted({label for block in blocks for label in block.left_out}):
-        return part.noted(f"{path}: left out {', '.join(map(repr, left_out))[:200]}.")
+        return part.with_notes(f"{path}: left out {', '.join(map(repr, left_out))[:200]}.")
     return part
 
 
