@@ -1,95 +1,131 @@
-"""Reading and writing rows, without the checks and wrap-arounds that NumPy's indexing compiles in.
+"""Reading and writing rows of arrays.
 
-Every index must lie from 0 to `len(array) - 1`.
+NumPy's indexing compiles a bounds check and a wrap-around for negative indices. These functions
+leave both out, so every index must lie from 0 to `len(array) - 1`.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxopt_meta.backend.branching import prevent_fusion
 from jaxopt_meta.backend.forms import is_accelerated
 
+_Tree = TypeVar("_Tree")
 
-def rows(array: Array, indices: Any) -> Array:
+
+def rows(array: Array, indices: ArrayLike | tuple[Array, ...]) -> Array:
     """`array[indices]`."""
     return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def rows_of_each(array: Array, indices: list[Array]) -> list[Array]:
-    """`rows` for several indices of one shape. An accelerator reads them in one launch."""
+def rows_of_each(array: Array, index_arrays: list[Array]) -> list[Array]:
+    """`rows` for several index arrays of one shape. An accelerator reads them in one kernel."""
     if is_accelerated():
-        return list(rows(array, jnp.stack(indices)))
-    return [rows(array, each) for each in indices]
+        return list(rows(array, jnp.stack(index_arrays)))
+    return [rows(array, indices) for indices in index_arrays]
 
 
-def row(array: Array, index: Any) -> Array:
+def row(array: Array, index: Array | int) -> Array:
     """`array[index]`, for one index that is the same in every run."""
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
-def window(array: Array, first: Any, count: int) -> Array:
+def window(array: Array, first: Array | int, count: int) -> Array:
     """`array[first : first + count]`, where `first` may be traced."""
     return lax.dynamic_slice_in_dim(array, first, count, allow_negative_indices=False)
 
 
 def coordinates_from(points: Array, sources: Array) -> Array:
-    """Points whose every coordinate comes from the row that `sources` names in its place."""
-    # Fused with a gather, the random numbers behind `sources` would be drawn one at a time.
-    return prevent_fusion(
-        lambda: jnp.take_along_axis(
+    """New points that take each coordinate from a different row: `points[sources[i, j], j]`.
+
+    Args:
+        points: The points to take from, [population, dim].
+        sources: A row of `points` for each coordinate of each new point, [count, dim].
+    """
+
+    def gather() -> Array:
+        return jnp.take_along_axis(
             points, sources, axis=0, mode="promise_in_bounds", wrap_negative_indices=False
         )
-    )
+
+    # If XLA fused the gather with the random draws behind `sources`, it would not vectorise them.
+    return prevent_fusion(gather)
 
 
-def with_rows(array: Array, indices: Array, part: Array, where: Any = True) -> Array:
-    """`array` with the rows of `part` written at distinct `indices`, where `where` holds."""
-    beyond = len(array) + jnp.arange(len(indices), dtype=jnp.int32)
-    target = array.at[jnp.where(where, indices, beyond)]
+def with_rows(array: Array, indices: Array, part: Array, where: Array | bool = True) -> Array:
+    """A copy of `array` with some rows replaced.
+
+    Args:
+        array: The old rows, [length, ...].
+        indices: Where each new row goes, [count]. Those that are written must be distinct.
+        part: The new rows, [count, ...].
+        where: Which of the new rows are written, [count] or a scalar.
+    """
+    # A row that is not written goes to an index beyond the end, where it is dropped.
+    beyond_end = len(array) + jnp.arange(len(indices), dtype=jnp.int32)
+    target = array.at[jnp.where(where, indices, beyond_end)]
     return target.set(part, mode="drop", unique_indices=True, wrap_negative_indices=False)
 
 
-def with_window(array: Array, first: Any, part: Array) -> Array:
-    """`array` with `part` written from the index `first` on."""
-    return (_writer(0) if is_accelerated() else _written)(array, first, part)
+def with_window(array: Array, first: Array | int, part: Array) -> Array:
+    """A copy of `array` with `part` written from the index `first` on."""
+    if is_accelerated():
+        return _batchable_writer(axis=0)(array, first, part)
+    return _write_window(array, first, part)
 
 
-def _written(array: Array, first: Any, part: Array, axis: int = 0) -> Array:
+def _write_window(array: Array, first: Array | int, part: Array, axis: int = 0) -> Array:
     return lax.dynamic_update_slice_in_dim(array, part, first, axis, allow_negative_indices=False)
 
 
-def _writer(axis: int) -> Callable[..., Array]:
-    """`_written`, which `vmap` would turn into a checked scatter even if all runs share `first`."""
-    plain = functools.partial(_written, axis=axis)
-    write = jax.custom_batching.custom_vmap(lambda *arguments: plain(*arguments))
+def _batchable_writer(axis: int) -> Callable[..., Array]:
+    """`_write_window` with its own rule for `vmap`.
+
+    JAX's rule gives a scatter with bounds checks, even if `first` is the same in all runs.
+    """
+    write_one_run = functools.partial(_write_window, axis=axis)
+    write = jax.custom_batching.custom_vmap(lambda *arguments: write_one_run(*arguments))
 
     @write.def_vmap
-    def in_all_runs(runs: int, batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
-        array, first, part = (
-            each if own else jnp.broadcast_to(each, (runs, *each.shape))
-            for each, own in zip(arguments, batched, strict=True)
-        )
-        if batched[1]:
-            return jax.vmap(plain)(array, first, part), True
-        return _writer(axis + 1)(array, arguments[1], part), True
+    def write_all_runs(
+        runs: int, is_batched: list[bool], array: Array, first: Array, part: Array
+    ) -> tuple[Array, bool]:
+        array_is_batched, first_is_batched, part_is_batched = is_batched
+        if not array_is_batched:
+            array = jnp.broadcast_to(array, (runs, *array.shape))
+        if not part_is_batched:
+            part = jnp.broadcast_to(part, (runs, *part.shape))
+        if first_is_batched:
+            return jax.vmap(write_one_run)(array, first, part), True
+        return _batchable_writer(axis + 1)(array, first, part), True
 
     return write
 
 
-def with_leading(tree: Any, part: Any) -> Any:
-    """`tree`, with each array beginning as its counterpart in `part` does."""
-    return jax.tree.map(
-        lambda array, head: head if head.shape == array.shape else with_window(array, 0, head),
-        tree,
-        part,
-    )
+def with_leading(tree: _Tree, leading: _Tree) -> _Tree:
+    """A copy of `tree` in which each array begins with the same array of `leading`."""
+
+    def write(array: Array, first_rows: Array) -> Array:
+        if first_rows.shape == array.shape:
+            return first_rows
+        return with_window(array, 0, first_rows)
+
+    return jax.tree.map(write, tree, leading)
+
+
+def tree_where(condition: Array, if_true: _Tree, if_false: _Tree) -> _Tree:
+    """`jnp.where` for each pair of arrays in two pytrees of the same structure."""
+    return jax.tree.map(functools.partial(jnp.where, condition), if_true, if_false)
 
 
 def padded(array: Array, length: int) -> Array:
-    """`array` with zero rows added up to `length`."""
-    return jnp.pad(array, [(0, length - len(array))] + [(0, 0)] * (array.ndim - 1))
+    """`array` with rows of zeros added at the end, so that it has `length` rows."""
+    row_padding = [(0, length - len(array))]
+    no_padding = [(0, 0)] * (array.ndim - 1)
+    return jnp.pad(array, row_padding + no_padding)

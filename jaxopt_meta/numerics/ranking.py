@@ -1,6 +1,8 @@
-"""Ranking, cheap for the small populations of metaheuristics."""
+"""Ranking that is fast for the small populations of metaheuristics.
 
-from typing import Any
+The rank of a value is the number of values ahead of it. Counting these takes quadratic time, but it
+is vectorised. So it is faster than XLA's sort unless the array is long.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,91 +11,118 @@ from jaxopt_meta.backend.forms import is_accelerated
 from jaxopt_meta.backend.lanes.sharing import max_over_runs
 from jaxopt_meta.numerics.indexing import window, with_window
 
-# Counting comparisons is quadratic but vectorised; XLA's sort wins only above this size.
-_LARGEST_COUNTED = 256
-# `leading_ranks` counts only the living entries, so a sort of them all wins later.
-_LONGEST_COUNTED = 4096
-# A sort takes an accelerator many launches, and counting one.
-_LARGEST_COUNTED_IN_PARALLEL = 2048
+# The longest arrays for which counting is faster than sorting.
+_MAX_COUNTED_ON_CPU = 256
+# On an accelerator a sort takes many kernels, and counting takes one.
+_MAX_COUNTED_ON_ACCELERATOR = 2048
+# `leading_ranks` counts only among the leading values, but a sort would take the whole array.
+_MAX_COUNTED_IN_TILES = 4096
+# `leading_ranks` compares a tile of values with a strip of other values at a time.
 _STRIP = 32
 _TILE = 2 * _STRIP
 
 
 def ranks(values: Array) -> Array:
-    """The place of each value, 0 for the lowest. Equal values keep their order."""
+    """The rank of each of the `values`, [size]. The lowest has 0. Equal values keep their order."""
     size = len(values)
     index = jnp.arange(size, dtype=jnp.int32)
-    if _is_sorted_faster(size):
+    if _sorting_is_faster(size):
         return jnp.zeros_like(index).at[order(values)].set(index, unique_indices=True)
-    own, other = values[:, None], values[None, :]
-    ahead = (other < own) | ((other == own) & (index[None, :] < index[:, None]))
-    return ahead.sum(axis=1, dtype=jnp.int32)
+    own = values[:, None]
+    other = values[None, :]
+    wins_tie = (other == own) & (index[None, :] < index[:, None])
+    is_ahead = (other < own) | wins_tie
+    return is_ahead.sum(axis=1, dtype=jnp.int32)
 
 
 def order(values: Array, count: int | None = None) -> Array:
-    """The indices of the lowest `count` values (default: all), lowest first: a stable argsort."""
+    """A stable argsort: the indices of the lowest `count` values (default: all), lowest first."""
     size = len(values)
-    if _is_sorted_faster(size):
+    if _sorting_is_faster(size):
         return jnp.argsort(values)[:count].astype(jnp.int32)
     index = jnp.arange(size, dtype=jnp.int32)
-    holds_place = ranks(values)[None, :] == index[:count, None]
-    return jnp.where(holds_place, index, 0).sum(axis=1, dtype=jnp.int32)
+    has_rank = ranks(values)[None, :] == index[:count, None]
+    return jnp.where(has_rank, index, 0).sum(axis=1, dtype=jnp.int32)
 
 
-def leading_ranks(values: Array, count: Any, in_order: Any = 0) -> Array:
-    """`ranks` of the first `count` values, at a cost that follows `count`.
+def leading_ranks(values: Array, count: Array | int, in_order: Array | int = 0) -> Array:
+    """The `ranks` of the first `count` values. On a CPU the cost depends on `count`, not `length`.
 
-    The later entries keep their places, so the result is a permutation. The first `in_order`, a
-    number that all runs share, are known to be sorted, and are not compared with each other.
+    Args:
+        values: The values, [length].
+        count: How many leading values to rank. Each later value gets its own index as its rank, so
+            the result is a permutation.
+        in_order: How many leading values are known to be sorted. They are not compared with each
+            other. This number must be the same in all runs.
     """
     length = len(values)
     values = jnp.where(jnp.arange(length, dtype=jnp.int32) < count, values, jnp.inf)
-    if is_accelerated() or not _TILE < length <= _LONGEST_COUNTED:
+    if is_accelerated() or length <= _TILE or length > _MAX_COUNTED_IN_TILES:
         return ranks(values)
-    keys = _integer_keys(jnp.pad(values, (0, -length % _TILE), constant_values=jnp.inf))
-    most = max_over_runs(jnp.asarray(count, jnp.int32))
-    offsets, tiles = jnp.arange(_TILE, dtype=jnp.int32), -(-most // _TILE)
+    whole_tiles = jnp.pad(values, (0, -length % _TILE), constant_values=jnp.inf)
+    return _ranks_in_tiles(_integer_keys(whole_tiles), count, in_order)[:length]
+
+
+def _ranks_in_tiles(keys: Array, count: Array | int, in_order: Array | int) -> Array:
+    """`leading_ranks` of integer `keys`, whose length is a whole number of tiles."""
+    max_count = max_over_runs(jnp.asarray(count, jnp.int32))
+    tiles = _divide_rounding_up(max_count, _TILE)
+    offsets = jnp.arange(_TILE, dtype=jnp.int32)
 
     def skipped_strips(tile: Array) -> Array:
-        return jnp.where((tile + 1) * _TILE <= in_order, in_order // _STRIP, 0).astype(jnp.int32)
+        """A tile in the sorted part need not be compared with the strips of that part."""
+        is_sorted = (tile + 1) * _TILE <= in_order
+        return jnp.where(is_sorted, in_order // _STRIP, 0).astype(jnp.int32)
 
-    def rank_tile(tile: Array, places: Array) -> Array:
-        own, index = window(keys, tile * _TILE, _TILE), tile * _TILE + offsets
+    def rank_tile(tile: Array, result: Array) -> Array:
+        own_keys = window(keys, tile * _TILE, _TILE)
+        index = tile * _TILE + offsets
 
         def count_strip(strip: Array, ahead: Array) -> Array:
-            # Adding 1 to a key makes the equal values of an earlier strip count as lower.
-            limit = own + (index >= (strip + 1) * _STRIP)
-            others = window(keys, strip * _STRIP, _STRIP)
-            return ahead + (others[:, None] < limit).sum(axis=0, dtype=jnp.int32)
+            # Adding 1 to a key makes the equal keys of an earlier strip count as lower.
+            strip_is_earlier = index >= (strip + 1) * _STRIP
+            other_keys = window(keys, strip * _STRIP, _STRIP)
+            is_ahead = other_keys[:, None] < own_keys + strip_is_earlier
+            return ahead + is_ahead.sum(axis=0, dtype=jnp.int32)
 
         skipped = skipped_strips(tile)
+        strips = _divide_rounding_up(max_count, _STRIP)
         ahead = jnp.minimum(index, skipped * _STRIP)
-        ahead = lax.fori_loop(skipped, -(-most // _STRIP), count_strip, ahead)
-        return with_window(places, tile * _TILE, jnp.where(index < count, ahead, index))
+        ahead = lax.fori_loop(skipped, strips, count_strip, ahead)
+        return with_window(result, tile * _TILE, jnp.where(index < count, ahead, index))
 
-    def break_ties(tile: Array, places: Array) -> Array:
+    def break_ties(tile: Array, result: Array) -> Array:
         strips = window(keys, tile * _TILE, _TILE).reshape(-1, _STRIP)
         index = tile * _TILE + offsets
-        earlier = offsets[:_STRIP, None] < offsets[:_STRIP]
-        ties = ((strips[:, :, None] == strips[:, None]) & earlier).sum(axis=1, dtype=jnp.int32)
-        counted = (index >= skipped_strips(tile) * _STRIP) & (index < count)
-        own = window(places, tile * _TILE, _TILE)
-        return with_window(places, tile * _TILE, own + jnp.where(counted, ties.ravel(), 0))
+        is_earlier = offsets[:_STRIP, None] < offsets[:_STRIP]
+        wins_tie = (strips[:, :, None] == strips[:, None]) & is_earlier
+        earlier_ties = wins_tie.sum(axis=1, dtype=jnp.int32).ravel()
+        was_counted = (index >= skipped_strips(tile) * _STRIP) & (index < count)
+        own_ranks = window(result, tile * _TILE, _TILE)
+        own_ranks += jnp.where(was_counted, earlier_ties, 0)
+        return with_window(result, tile * _TILE, own_ranks)
 
-    unmoved = jnp.arange(len(keys), dtype=jnp.int32)
-    places = lax.fori_loop(jnp.int32(0), tiles, rank_tile, unmoved)
-    # Equal values within one strip now share a place, which lowers the sum of all places.
-    tied = (places - unmoved).sum() < 0
-    tied_tiles = max_over_runs(jnp.where(tied, tiles, 0))
-    return lax.fori_loop(jnp.int32(0), tied_tiles, break_ties, places)[:length]
+    identity = jnp.arange(len(keys), dtype=jnp.int32)
+    result = lax.fori_loop(jnp.int32(0), tiles, rank_tile, identity)
+    # Equal keys within one strip now share a rank, which lowers the sum of all ranks.
+    has_ties = (result - identity).sum() < 0
+    tiles_with_ties = max_over_runs(jnp.where(has_ties, tiles, 0))
+    return lax.fori_loop(jnp.int32(0), tiles_with_ties, break_ties, result)
 
 
-def _is_sorted_faster(size: int) -> bool:
-    return size > (_LARGEST_COUNTED_IN_PARALLEL if is_accelerated() else _LARGEST_COUNTED)
+def _divide_rounding_up(number: Array, divisor: int) -> Array:
+    return -(-number // divisor)
+
+
+def _sorting_is_faster(size: int) -> bool:
+    if is_accelerated():
+        return size > _MAX_COUNTED_ON_ACCELERATOR
+    return size > _MAX_COUNTED_ON_CPU
 
 
 def _integer_keys(values: Array) -> Array:
-    """Integers in the order of `values`."""
-    kind = jnp.dtype(f"int{8 * values.dtype.itemsize}")
-    bits = lax.bitcast_convert_type(values, kind)
-    return jnp.where(bits < 0, -(bits & jnp.iinfo(kind).max), bits)
+    """Integers that have the same order as the floating-point `values`."""
+    integer_type = jnp.dtype(f"int{8 * values.dtype.itemsize}")
+    bits = lax.bitcast_convert_type(values, integer_type)
+    magnitude = bits & jnp.iinfo(integer_type).max
+    return jnp.where(bits < 0, -magnitude, bits)

@@ -8,25 +8,33 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxopt_meta as jm
-from jaxopt_meta.algorithms.auto.columns import Columns, Roster
+from jaxopt_meta.algorithms.auto.tables import PopulationTables
 
-ROOM, BATCH = 5, 3
-entered = jax.jit(Columns.entered)
+MAX_DEPTH, BATCH = 5, 3
+with_trials = jax.jit(PopulationTables.with_trials)
 
 
-@given(st.lists(st.lists(st.integers(0, 20), min_size=BATCH, max_size=BATCH), min_size=ROOM))
-def test_a_column_keeps_its_latest_and_its_best_points(batches):
-    depth, unfilled = ROOM - 1, jnp.full((ROOM, BATCH), jnp.inf, jnp.float32)
-    slots = jnp.arange(ROOM * BATCH, 2 * ROOM * BATCH, dtype=jnp.int32).reshape(ROOM, BATCH)
-    roster = Roster(unfilled, jnp.zeros(BATCH, jnp.int32), unfilled, slots, jnp.int32(depth))
-    columns, told = Columns(jnp.zeros((2 * ROOM * BATCH, 1)), roster), np.float32(batches)
+@given(st.lists(st.lists(st.integers(0, 20), min_size=BATCH, max_size=BATCH), min_size=MAX_DEPTH))
+def test_a_column_keeps_its_newest_and_its_best_points(batches):
+    depth, unfilled = MAX_DEPTH - 1, jnp.full((MAX_DEPTH, BATCH), jnp.inf, jnp.float32)
+    slots = MAX_DEPTH * BATCH + jnp.arange(MAX_DEPTH * BATCH, dtype=jnp.int32).reshape(-1, BATCH)
+    tables = PopulationTables(
+        pool=jnp.zeros((2 * MAX_DEPTH * BATCH, 1)),
+        newest_values=unfilled,
+        heads=jnp.zeros(BATCH, jnp.int32),
+        top_values=unfilled,
+        top_slots=slots,
+        depth=jnp.int32(depth),
+    )
+    told = np.float32(batches)
     for values in told:
-        columns = entered(columns, values[:, None], values, np.ones(BATCH, bool), depth - 1)
-    pool, roster = np.ravel(columns.pool), columns.roster
-    assert np.array_equal(roster.best[:depth], np.sort(told, axis=0)[:depth])
-    assert np.array_equal(pool[roster.slots[:depth]], roster.best[:depth])
-    assert np.array_equal(np.sort(roster.latest[:depth], axis=0), np.sort(told[-depth:], axis=0))
-    assert np.array_equal(pool[: depth * BATCH], roster.latest[:depth].ravel())
+        tables = with_trials(tables, values[:, None], values, np.ones(BATCH, bool), depth - 1)
+    pool = np.ravel(tables.pool)
+    top, newest = tables.top_values[:depth], tables.newest_values[:depth]
+    assert np.array_equal(top, np.sort(told, axis=0)[:depth])
+    assert np.array_equal(pool[tables.top_slots[:depth]], top)
+    assert np.array_equal(np.sort(newest, axis=0), np.sort(told[-depth:], axis=0))
+    assert np.array_equal(pool[: depth * BATCH], newest.ravel())
 
 
 def rastrigin(x, centre, unit, offset):

@@ -10,9 +10,9 @@ from jaxopt_meta.backend.lapack import has_batched_call, run_by_run
 # In a process of its own, because the fault that this guards against is a deadlock.
 SWEEP = """
 import jaxopt_meta as jm
-from jaxopt_meta.algorithms.strategies import gaussian
+from jaxopt_meta.algorithms.operators import linear_algebra
 
-gaussian.run_by_run = lambda function: function  # Batched, as a user's algorithm would be.
+linear_algebra.run_by_run = lambda function: function  # Batched, like a user's algorithm.
 problems = [jm.problems.rotated(jm.problem("sphere", dim=30), seed=seed) for seed in range(8)]
 print(jm.sweep("cmaes", problems, runs=50, budget=1500).runs.evaluations.sum())
 """

@@ -1,28 +1,35 @@
 """ARRDE, the adaptive restart-refine differential evolution (Muzakka and others 2025,
-arXiv:2511.18429): its changes to L-SHADE, as in version 1.9 of the authors' library Minion."""
+arXiv:2511.18429).
+
+This file holds its changes to L-SHADE, as in version 1.9 of the authors' library Minion.
+`arrde_cycles.py` describes its restarts and refinements.
+"""
 
 import math
-from typing import Any
+from types import ModuleType
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopt_meta.algorithms.differential import cycles
-from jaxopt_meta.algorithms.differential.archived import (
-    LARGEST_ARCHIVE_RATE,
-    ArchivedPopulation,
-    Roster,
+from jaxopt_meta.algorithms.differential import arrde_cycles as cycles
+from jaxopt_meta.algorithms.differential.arrde_cycles import Cycle
+from jaxopt_meta.algorithms.differential.jso import LAST_CELL_MEAN, apply_early_limits
+from jaxopt_meta.algorithms.differential.lshade import LSHADE, TrialParameters
+from jaxopt_meta.algorithms.differential.lshade_population import (
+    MAX_ARCHIVE_RATE,
+    LSHADEPopulation,
+    PopulationIndex,
 )
-from jaxopt_meta.algorithms.differential.cycles import Cycle
-from jaxopt_meta.algorithms.differential.history import (
+from jaxopt_meta.algorithms.differential.population_size import MIN_POPULATION, round_half_up
+from jaxopt_meta.algorithms.differential.success_history import (
     TERMINAL,
-    History,
-    controls_around,
+    SuccessHistory,
     lehmer_mean,
+    sample_parameters,
 )
-from jaxopt_meta.algorithms.differential.lshade import LSHADE
-from jaxopt_meta.algorithms.differential.shrinking import LAST_SIZE, rounded
+from jaxopt_meta.algorithms.operators.generations import BetweenGenerations
 from jaxopt_meta.algorithms.operators.variation import binomial_mask
 from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import register
@@ -32,12 +39,28 @@ from jaxopt_meta.numerics import fastmath
 from jaxopt_meta.numerics.indexing import rows
 from jaxopt_meta.numerics.ranking import ranks
 
+# The first M_F and M_CR, and the spread of F and CR around their means.
 _FIRST_MEANS = (0.3, 0.8)
-_LAST_CELL = 0.9
 _SPREAD = 0.05
+# The share of the budget after which the final refinement begins.
 _FINAL_PHASE = 0.9
-# The arrays have room for the first population of this many evaluations a variable.
-_LARGEST_EFFORT = 1e5
+# The tolerances of the three kinds of cycle. In the final phase a refinement's tolerance is 0.
+_FIRST_TOLERANCE = 1e-8
+_RESTART_TOLERANCE = 1e-4
+_REFINEMENT_TOLERANCE = 1e-6
+# The first population grows with the budget, up to these limits.
+_MAX_EVALUATIONS_PER_VARIABLE = 1e5
+_MAX_POPULATION = 3000
+# The end of a cycle is noticed within this many generations.
+_CYCLE_CHECK_PERIOD = 4
+
+
+class SizeSchedule(NamedTuple):
+    """The population falls from `first` to `smallest`. In the final phase it falls from `final`."""
+
+    first: Array
+    smallest: Array
+    final: Array
 
 
 @register("arrde")
@@ -52,98 +75,162 @@ class ARRDE(LSHADE):
         archive_rate: The size of the archive of beaten parents, as a multiple of the population.
     """
 
-    archive_rate: float = setting(1.0, minimum=0, maximum=LARGEST_ARCHIVE_RATE)
+    archive_rate: float = setting(1.0, minimum=0, maximum=MAX_ARCHIVE_RATE)
 
     def population_size(self, dim: int) -> int:
-        """What any budget needs. The first generation samples the rest."""
-        return self.population or max(2 * dim, LAST_SIZE)
+        """The size for the smallest budgets. The first generation samples any further members."""
+        return self.population or max(2 * dim, MIN_POPULATION)
 
-    def start(self, points: Array, values: Array, search: Search) -> ArchivedPopulation:
-        history = History.filled(self.history_size, _FIRST_MEANS, search)
-        cycle = Cycle(jnp.int32(cycles.FIRST), jnp.int32(1), jnp.asarray(1e-8, search.dtype))
-        size, room = self._sizes(search)[0].astype(jnp.int32), self._room(search)
-        return cycles.first(points, values, size, room, history, cycle, search)
+    def start(self, points: Array, values: Array, search: Search) -> LSHADEPopulation:
+        history = SuccessHistory.filled(self.history_size, _FIRST_MEANS, search)
+        cycle = Cycle(
+            kind=jnp.int32(cycles.FIRST),
+            restarts=jnp.int32(1),
+            tolerance=jnp.asarray(_FIRST_TOLERANCE, search.dtype),
+        )
+        size = self._size_schedule(search).first.astype(jnp.int32)
+        max_size = self._max_size(search.dim)
+        return cycles.first_population(points, values, size, max_size, history, cycle, search)
 
-    def propose(
-        self, memory: ArchivedPopulation, search: Search
-    ) -> tuple[Array, ArchivedPopulation]:
-        (size, _, progress), lessons = memory.roster.generation, memory.roster.lessons
-        own, cells = cycles.next_parents(memory, self._room(search), search), self.history_size
-        distinct = rows(ranks(search.random.uniform(cells)), own % cells)
-        cell = jnp.where(size <= cells, distinct, search.random.integers(len(own), cells))
-        mean_weight, mean_rate = rows(lessons.history.means, cell).T
-        weight, rate = controls_around(mean_weight, mean_rate, search, _SPREAD)
-        early = jnp.where(lessons.cycle.kind == cycles.FIRST, progress / _FINAL_PHASE, 1)
-        rate = jnp.maximum(rate, jnp.where(early < 0.25, 0.7, jnp.where(early < 0.5, 0.6, 0)))
-        weight = jnp.minimum(weight, jnp.where(early < 0.6, 0.7, 1))
-        controls = weight, weight, rate
-        parent, mutant, (weight, _, rate) = self._mutants(memory, own, controls, search)
-        trial = jnp.where(binomial_mask(search.random, parent.shape, rate[:, None]), mutant, parent)
-        return lessons.sown_over(trial, search), memory.trying(weight, rate)
+    def propose(self, memory: LSHADEPopulation, search: Search) -> tuple[Array, LSHADEPopulation]:
+        parameters = self._sample_cycle_parameters(memory.population, search)
+        parents, mutants, parameters = self._mutate(memory, parameters, search)
+        crosses = binomial_mask(search.random, parents.shape, parameters.crossover_rate[:, None])
+        trials = jnp.where(crosses, mutants, parents)
+        points = memory.population.adaptation.trials_or_restart_points(trials, search)
+        return points, memory.record_parameters(parameters.scale_factor, parameters.crossover_rate)
 
-    def wanted(self, memory: ArchivedPopulation, search: Search) -> Array:
-        return memory.roster.generation.waiting - memory.roster.lessons.known
+    def wanted(self, memory: LSHADEPopulation, search: Search) -> Array:
+        index = memory.population
+        return index.generation.remaining - index.adaptation.already_evaluated
 
     def observe(
-        self, memory: ArchivedPopulation, points: Array, values: Array, search: Search
-    ) -> ArchivedPopulation:
-        memory = memory.tried(points, values, search, self._next_generation)
-        return cycles.between_generations(memory, self._next_cycle, search)
-
-    def _repaired(self, points: Array, parents: Array, search: Search) -> Array:
-        inside = fastmath.clip(points, search.lower, search.upper)
-        depth = fastmath.clip(inside - points, -search.span, search.span)
-        return inside + depth * search.random.uniform(points.shape)
-
-    def _next_generation(self, roster: Roster, search: Search) -> Roster:
-        size = jnp.minimum(self._target_size(search), roster.generation.size)
-        history, sowing = roster.lessons.history, roster.lessons.age < 0
-        gains = jnp.where((jnp.arange(len(roster.values)) < size) & ~sowing, roster.gains, 0)
-        means = jnp.stack([lehmer_mean(each, gains, TERMINAL) for each in roster.trials.controls])
-        is_last = history.cell == self.history_size - 1
-        means, kept = jnp.where(is_last, _LAST_CELL, means), jnp.where(is_last, 0, 0.5)
-        history = history.with_mean(means, gains.max() > 0, kept)
-        return cycles.succeeded(roster, size, self.archive_rate, history, search)
-
-    def _next_cycle(self, memory: ArchivedPopulation, search: Search) -> ArchivedPopulation:
-        roster, size = memory.roster, self._target_size(search)
-        (kind, restarts, tolerance), past = roster.lessons.cycle, roster.lessons.past
-        forced = size > roster.generation.size
-        converged = (roster.lessons.age > 0) & cycles.is_level(roster, tolerance)
-        may_retry = restarts < rounded(1 + 4 * search.progress)
-        failed = past.best[-1] <= roster.values[0]
-        restart = ~forced & ((kind != cycles.RESTART) | (failed & may_retry))
-        fine = jnp.where(search.progress > _FINAL_PHASE, 0, 1e-6)
-        following = Cycle(
-            kind=jnp.where(restart, cycles.RESTART, cycles.REFINEMENT).astype(jnp.int32),
-            restarts=jnp.where(restart, restarts + 1, 0),
-            tolerance=jnp.where(restart, 1e-4, fine).astype(search.dtype),
-        )
-        first_history = History.filled(self.history_size, _FIRST_MEANS, search)
-        return cycles.turned(memory, converged, forced, following, size, first_history, search)
+        self, memory: LSHADEPopulation, points: Array, values: Array, search: Search
+    ) -> LSHADEPopulation:
+        memory = memory.record_trials(points, values, search, self._next_generation)
+        return self._cycle_check().when_due(memory.population.generation, memory, search)
 
     def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
-        return (cycles.routine(self._next_cycle),)
+        return (self._cycle_check().as_periodic_update(),)
+
+    def _cycle_check(self) -> BetweenGenerations:
+        return BetweenGenerations(_CYCLE_CHECK_PERIOD, self._end_cycle_if_due)
+
+    def _sample_cycle_parameters(self, index: PopulationIndex, search: Search) -> TrialParameters:
+        generation = index.generation
+        state = index.adaptation
+        cells = self.history_size
+        batch = cycles.batch_size(self._max_size(search.dim), state.history, search)
+
+        # If there are enough memory cells, every member gets a different one.
+        shuffled_cells = ranks(search.random.uniform(cells))
+        distinct_cell = rows(shuffled_cells, generation.next_members(batch) % cells)
+        random_cell = search.random.integers(batch, cells)
+        cell = jnp.where(generation.size <= cells, distinct_cell, random_cell)
+        mean_scale_factor, mean_crossover_rate = rows(state.history.means, cell).T
+        scale_factor, crossover_rate = sample_parameters(
+            mean_scale_factor, mean_crossover_rate, search, _SPREAD
+        )
+
+        # jSO's limits hold in the first cycle only.
+        is_first_cycle = state.cycle.kind == cycles.FIRST
+        progress = jnp.where(is_first_cycle, generation.progress / _FINAL_PHASE, 1)
+        scale_factor, crossover_rate = apply_early_limits(scale_factor, crossover_rate, progress)
+        return TrialParameters(scale_factor, scale_factor, crossover_rate)
+
+    def _repair(self, points: Array, parents: Array, search: Search) -> Array:
+        """Reflect a coordinate that is out of bounds by a random share of its overshoot."""
+        clipped = fastmath.clip(points, search.lower, search.upper)
+        reflection = fastmath.clip(clipped - points, -search.span, search.span)
+        return clipped + reflection * search.random.uniform(points.shape)
+
+    def _next_generation(self, index: PopulationIndex, search: Search) -> PopulationIndex:
+        state = index.adaptation
+        next_size = jnp.minimum(self._target_size(search), index.generation.size)
+        # The history learns only from the members whose rank is below the next size.
+        is_counted = (jnp.arange(len(index.values)) < next_size) & ~state.is_initialising
+        improvements = jnp.where(is_counted, index.improvements, 0)
+        scale_factors, crossover_rates = index.trials.parameters
+        mean_scale_factor = lehmer_mean(scale_factors, improvements, TERMINAL)
+        mean_crossover_rate = lehmer_mean(crossover_rates, improvements, TERMINAL)
+        means = jnp.stack([mean_scale_factor, mean_crossover_rate])
+
+        is_last_cell = state.history.next_cell == self.history_size - 1
+        means = jnp.where(is_last_cell, LAST_CELL_MEAN, means)
+        old_share = jnp.where(is_last_cell, 0, 0.5)
+        history = state.history.updated(means, improvements.max() > 0, old_share)
+        return cycles.select(index, next_size, self.archive_rate, history, search)
+
+    def _end_cycle_if_due(self, memory: LSHADEPopulation, search: Search) -> LSHADEPopulation:
+        """A cycle ends when it has converged, or when the population must grow."""
+        index = memory.population
+        state = index.adaptation
+        size = self._target_size(search)
+        forced = size > index.generation.size
+        converged = (state.age > 0) & cycles.has_converged(index, state.cycle.tolerance)
+        next_cycle = _next_cycle(index, forced, search)
+        first_history = SuccessHistory.filled(self.history_size, _FIRST_MEANS, search)
+        return cycles.switch_cycle(
+            memory, next_cycle, size, first_history, search, converged=converged, forced=forced
+        )
 
     def _target_size(self, search: Search) -> Array:
-        (first, least, peak), spent = self._sizes(search), search.progress
-        speed = 1.17 + 2.075 * math.exp(-0.0567 * search.dim)
-        early = (first - least) * jnp.maximum(1 - spent / _FINAL_PHASE, 0) ** speed
-        late = (peak - least) * ((1 - spent) / (1 - _FINAL_PHASE)) ** 2
-        return rounded(least + jnp.where(spent <= _FINAL_PHASE, early, late)).astype(jnp.int32)
+        """The size of the population at this point of the budget."""
+        schedule = self._size_schedule(search)
+        progress = search.progress
+        exponent = 1.17 + 2.075 * math.exp(-0.0567 * search.dim)
+        main_phase_left = jnp.maximum(1 - progress / _FINAL_PHASE, 0)
+        main_extra = (schedule.first - schedule.smallest) * main_phase_left**exponent
+        final_phase_left = (1 - progress) / (1 - _FINAL_PHASE)
+        final_extra = (schedule.final - schedule.smallest) * final_phase_left**2
+        extra = jnp.where(progress <= _FINAL_PHASE, main_extra, final_extra)
+        return round_half_up(schedule.smallest + extra).astype(jnp.int32)
 
-    def _sizes(self, search: Search) -> tuple[Array, Array, Array]:
-        """The first size, the least, and that at the start of the final phase."""
-        dim, room = search.dim, self._room(search)
-        effort = jnp.asarray(search.budget, search.dtype) / dim
-        first = jnp.clip(_first_size(dim, effort, jnp), self.population_size(dim), room)
-        peak = jnp.minimum(jnp.maximum(max(2 * dim, LAST_SIZE), first / 4), first)
-        return first, jnp.minimum(max(dim / 2, LAST_SIZE), first), peak
+    def _size_schedule(self, search: Search) -> SizeSchedule:
+        dim = search.dim
+        evaluations_per_variable = jnp.asarray(search.budget, search.dtype) / dim
+        first = _first_size(dim, evaluations_per_variable, jnp)
+        first = jnp.clip(first, self.population_size(dim), self._max_size(dim))
+        smallest = max(dim / 2, MIN_POPULATION)
+        final = jnp.maximum(max(2 * dim, MIN_POPULATION), first / 4)
+        return SizeSchedule(
+            first=first, smallest=jnp.minimum(smallest, first), final=jnp.minimum(final, first)
+        )
 
-    def _room(self, search: Search) -> int:
-        largest = min(int(_first_size(search.dim, _LARGEST_EFFORT, np)), 3000)
-        return self.population or max(largest, self.population_size(search.dim))
+    def _max_size(self, dim: int) -> int:
+        """The size that the arrays have room for. It must not depend on the traced budget."""
+        if self.population is not None:
+            return self.population
+        largest = int(_first_size(dim, _MAX_EVALUATIONS_PER_VARIABLE, np))
+        largest = min(largest, _MAX_POPULATION)
+        return max(largest, self.population_size(dim))
 
 
-def _first_size(dim: int, effort: Any, numpy: Any) -> Any:
-    return numpy.floor(dim * (2 + 5.756 * numpy.maximum(numpy.log10(effort) - 2, 0) ** 1.609))
+def _next_cycle(index: PopulationIndex, forced: Array, search: Search) -> Cycle:
+    """The cycle that follows if the current one ends.
+
+    A refinement follows if the end is `forced`. A refinement also follows a restart that improved
+    on the earlier cycles, or that was the last of too many restarts. Otherwise a restart follows.
+    """
+    state = index.adaptation
+    cycle = state.cycle
+    max_restarts = round_half_up(1 + 4 * search.progress)
+    has_failed = state.restart_archive.best[-1] <= index.values[0]
+    tries_again = has_failed & (cycle.restarts < max_restarts)
+    is_restart = ~forced & ((cycle.kind != cycles.RESTART) | tries_again)
+
+    kind = jnp.where(is_restart, cycles.RESTART, cycles.REFINEMENT)
+    refinement_tolerance = jnp.where(search.progress > _FINAL_PHASE, 0, _REFINEMENT_TOLERANCE)
+    tolerance = jnp.where(is_restart, _RESTART_TOLERANCE, refinement_tolerance)
+    return Cycle(
+        kind=kind.astype(jnp.int32),
+        restarts=jnp.where(is_restart, cycle.restarts + 1, 0),
+        tolerance=tolerance.astype(search.dtype),
+    )
+
+
+def _first_size(dim: int, evaluations_per_variable: Array | float, library: ModuleType) -> Array:
+    """The authors' formula for the first population. `library` is NumPy or `jax.numpy`."""
+    decades_above_100 = library.maximum(library.log10(evaluations_per_variable) - 2, 0)
+    members_per_variable = 2 + 5.756 * decades_above_100**1.609
+    return library.floor(dim * members_per_variable)

@@ -14,8 +14,14 @@ from jaxopt_meta.numerics import fastmath
 from jaxopt_meta.numerics.indexing import rows
 
 # How many other members each mutation draws.
-_DONORS = {"rand/1": 3, "rand/2": 5, "best/1": 2, "best/2": 4}
-_DONORS |= {"current-to-best/1": 2, "rand-to-best/1": 3}
+_DONORS = {
+    "rand/1": 3,
+    "rand/2": 5,
+    "best/1": 2,
+    "best/2": 4,
+    "current-to-best/1": 2,
+    "rand-to-best/1": 3,
+}
 _STRATEGIES = [f"{mutation}/{crossover}" for mutation in _DONORS for crossover in ("bin", "exp")]
 
 
@@ -48,7 +54,8 @@ class DE(Algorithm):
 
     def propose(self, memory: Population, search: Search) -> tuple[Array, Population]:
         mutants = self._mutants(memory.points, search)
-        return jnp.where(self._crossing(search), mutants, memory.points), memory
+        crosses = self._crossover_mask(search)
+        return jnp.where(crosses, mutants, memory.points), memory
 
     def observe(
         self, memory: Population, points: Array, values: Array, search: Search
@@ -56,24 +63,37 @@ class DE(Algorithm):
         return memory.replace_where(values <= memory.values, points, values)
 
     def _mutants(self, current: Array, search: Search) -> Array:
-        own = jnp.arange(self.population)
-        picks = distinct_others(search.random, [own], _DONORS[self._mutation], self.population)
+        """One mutant for each of the `current` points, [population, dim]."""
+        members = jnp.arange(self.population)
+        donor_count = _DONORS[self._mutation]
+        picks = distinct_others(search.random, [members], donor_count, self.population)
         donors = [rows(current, pick) for pick in picks]
         if self._mutation.startswith("rand"):
             base = donors.pop(0)
+        elif self._mutation.startswith("current"):
+            base = current
         else:
-            base = current if self._mutation.startswith("current") else search.best_x
+            base = search.best_x
         if "-to-best" in self._mutation:
             donors += [search.best_x, base]
-        differences = [plus - minus for plus, minus in zip(donors[::2], donors[1::2], strict=True)]
-        return base + self.weight * sum(differences[1:], differences[0])
 
-    def _crossing(self, search: Search) -> Array:
-        random, size, dim = search.random, self.population, search.dim
+        # Each pair of donors gives one difference vector.
+        difference = donors[0] - donors[1]
+        for first in range(2, len(donors), 2):
+            difference += donors[first] - donors[first + 1]
+        return base + self.weight * difference
+
+    def _crossover_mask(self, search: Search) -> Array:
+        """Which coordinates a trial takes from its mutant, [population, dim]."""
+        random = search.random
+        size, dim = self.population, search.dim
         if self.strategy.endswith("bin"):
             return binomial_mask(random, (size, dim), self.crossover_rate)
-        # A run of coordinates from a random start, which goes on with probability CR each time.
-        offset = jnp.arange(dim, dtype=jnp.int32) - random.integers((size, 1), dim)
+        # Exponential crossover takes consecutive coordinates from a random start. The coordinate
+        # that lies k places after the start is taken with the probability CR^k.
+        start = random.integers((size, 1), dim)
+        offset = jnp.arange(dim, dtype=jnp.int32) - start
         offset = jnp.where(offset < 0, offset + dim, offset)
-        luck = fastmath.log(random.uniform((size, 1)))
-        return (offset == 0) | (luck < offset.astype(luck.dtype) * jnp.log(self.crossover_rate))
+        log_draw = fastmath.log(random.uniform((size, 1)))
+        log_probability = offset.astype(log_draw.dtype) * jnp.log(self.crossover_rate)
+        return (offset == 0) | (log_draw < log_probability)

@@ -1,5 +1,8 @@
 """jSO (Brest, Sepesy Maucec and Boskovic 2017, "Single objective real-parameter optimization:
-algorithm jSO"): its changes to L-SHADE, as in the authors' competition code."""
+algorithm jSO").
+
+This file holds its changes to L-SHADE, as in the authors' competition code.
+"""
 
 import math
 from typing import ClassVar
@@ -7,14 +10,15 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.differential.archived import LARGEST_ARCHIVE_RATE
-from jaxopt_meta.algorithms.differential.history import History
-from jaxopt_meta.algorithms.differential.lshade import LSHADE
+from jaxopt_meta.algorithms.differential.lshade import LSHADE, TrialParameters
+from jaxopt_meta.algorithms.differential.lshade_population import MAX_ARCHIVE_RATE
+from jaxopt_meta.algorithms.differential.success_history import SuccessHistory
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 
-_LAST_CELL = 0.9
+# The fixed M_F and M_CR of the last memory cell.
+LAST_CELL_MEAN = 0.9
 
 
 @register("jso")
@@ -30,31 +34,48 @@ class JSO(LSHADE):
 
     history_size: int = setting(5, minimum=2)
     elite_share: float = setting(0.25, minimum=0, maximum=1)
-    archive_rate: float = setting(1.0, minimum=0, maximum=LARGEST_ARCHIVE_RATE)
+    archive_rate: float = setting(1.0, minimum=0, maximum=MAX_ARCHIVE_RATE)
 
     _first_means: ClassVar[tuple[float, float]] = (0.3, 0.8)
-    _kept_share: ClassVar[float] = 0.5
+    _old_share: ClassVar[float] = 0.5
 
     def population_size(self, dim: int) -> int:
         # The formula gives 0 for one variable.
         dim = max(dim, 2)
         return self.population or round(25 * math.log(dim) * math.sqrt(dim))
 
-    def _controls(
-        self, history: History, progress: Array, count: int, search: Search
-    ) -> tuple[Array, Array, Array]:
-        history = history._replace(means=history.means.at[-1].set(_LAST_CELL))
-        weight, _, rate = super()._controls(history, progress, count, search)
-        rate = jnp.maximum(rate, jnp.where(progress < 0.25, 0.7, jnp.where(progress < 0.5, 0.6, 0)))
-        weight = jnp.minimum(weight, jnp.where(progress < 0.6, 0.7, 1))
-        boost = jnp.where(progress < 0.2, 0.7, jnp.where(progress < 0.4, 0.8, 1.2))
-        return weight, boost * weight, rate
+    def _sample_parameters(
+        self, history: SuccessHistory, progress: Array, batch: int, search: Search
+    ) -> TrialParameters:
+        history = history._replace(means=history.means.at[-1].set(LAST_CELL_MEAN))
+        sampled = super()._sample_parameters(history, progress, batch, search)
+        scale_factor, crossover_rate = apply_early_limits(
+            sampled.scale_factor, sampled.crossover_rate, progress
+        )
+        pbest_weight = jnp.where(progress < 0.4, 0.8, 1.2)
+        pbest_weight = jnp.where(progress < 0.2, 0.7, pbest_weight)
+        return TrialParameters(scale_factor, pbest_weight * scale_factor, crossover_rate)
 
-    def _leaders(self, own: Array, elite: Array, progress: Array, search: Search) -> Array:
-        """In the first half of a run, no member is its own leader."""
-        barred = (progress < 0.5) & (own < elite)
-        leader = search.random.integers(len(own), elite - barred)
-        return leader + (barred & (leader >= own))
+    def _choose_pbest(
+        self, members: Array, elite_size: Array, progress: Array, search: Search
+    ) -> Array:
+        """In the first half of a run, no member is its own pbest."""
+        excludes_self = (progress < 0.5) & (members < elite_size)
+        pbest = search.random.integers(len(members), elite_size - excludes_self)
+        steps_over_self = excludes_self & (pbest >= members)
+        return pbest + steps_over_self
 
     def _elite_share(self, progress: Array) -> Array:
         return self.elite_share * (1 - progress / 2)
+
+
+def apply_early_limits(
+    scale_factor: Array, crossover_rate: Array, progress: Array
+) -> tuple[Array, Array]:
+    """Keep F low and CR high early in a run. Both are [batch], and `progress` is from 0 to 1."""
+    max_scale_factor = jnp.where(progress < 0.6, 0.7, 1)
+    min_crossover_rate = jnp.where(progress < 0.5, 0.6, 0)
+    min_crossover_rate = jnp.where(progress < 0.25, 0.7, min_crossover_rate)
+    scale_factor = jnp.minimum(scale_factor, max_scale_factor)
+    crossover_rate = jnp.maximum(crossover_rate, min_crossover_rate)
+    return scale_factor, crossover_rate

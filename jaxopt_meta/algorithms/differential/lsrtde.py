@@ -1,7 +1,8 @@
 """L-SRTDE (Stanovov and Semenkin 2024, "Success rate-based adaptive differential evolution L-SRTDE
 for CEC 2024 competition"), as in the authors' code.
 
-That code lets each success into the ring before the next trial; here they enter after each batch.
+In that code, a success joins the newest population before the next trial is made. Here the
+successes join it after each batch.
 """
 
 import math
@@ -10,9 +11,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.differential.history import History, lehmer_mean
-from jaxopt_meta.algorithms.differential.ringed import RingedPopulation, Roster
-from jaxopt_meta.algorithms.differential.shrinking import LAST_SIZE, linear_size
+from jaxopt_meta.algorithms.differential.lsrtde_population import (
+    DonorRanks,
+    LSRTDEPopulation,
+    TwoPopulationIndex,
+)
+from jaxopt_meta.algorithms.differential.population_size import MIN_POPULATION, linear_size
+from jaxopt_meta.algorithms.differential.success_history import SuccessHistory, lehmer_mean
 from jaxopt_meta.algorithms.operators.limits import redrawn_outside
 from jaxopt_meta.algorithms.operators.variation import binomial_mask, distinct_others
 from jaxopt_meta.core.algorithm import Algorithm
@@ -21,22 +26,28 @@ from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics import fastmath
 
-_RANK_PRESSURE = 3
+# The donor r1 is drawn with the weight exp(-3 rank / size).
+_SELECTIVE_PRESSURE = 3
 
 
-class Lessons(NamedTuple):
-    crossover_rates: History
+class SuccessRateAdaptation(NamedTuple):
+    """What L-SRTDE learns from one generation to the next.
+
+    Attributes:
+        crossover_history: The means of successful crossover rates, [cells].
+        success_rate: The share of the last generation's trials that succeeded.
+    """
+
+    crossover_history: SuccessHistory
     success_rate: Array
 
 
-class Recipe(NamedTuple):
-    """For each trial: F, CR, a rank in the ring, and two ranks in the top."""
+class Mutation(NamedTuple):
+    """The F, the CR and the donors of a batch of trials, each [batch]."""
 
-    weight: Array
-    rate: Array
-    first: Array
-    leader: Array
-    second: Array
+    scale_factor: Array
+    crossover_rate: Array
+    ranks: DonorRanks
 
 
 @register("lsrtde")
@@ -48,60 +59,85 @@ class LSRTDE(Algorithm):
         history_size: The number of remembered mean crossover rates.
     """
 
-    population: int | None = setting(None, minimum=LAST_SIZE)
+    population: int | None = setting(None, minimum=MIN_POPULATION)
     history_size: int = setting(5, minimum=1)
 
     def population_size(self, dim: int) -> int:
         return self.population or 20 * dim
 
-    def start(self, points: Array, values: Array, search: Search) -> RingedPopulation:
-        history = History.filled(self.history_size, 1, search)
-        lessons = Lessons(history, jnp.asarray(0.5, search.dtype))
-        return RingedPopulation.first(points, values, lessons, search)
-
-    def propose(self, memory: RingedPopulation, search: Search) -> tuple[Array, RingedPopulation]:
-        size, (history, success) = memory.roster.generation.size, memory.roster.lessons
-        chosen, recipe = recipes(size, history, success, memory.batch, search)
-        donors, (weight, rate) = memory.fetch(
-            chosen, recipe.first, [recipe.leader, recipe.second], (recipe.weight, recipe.rate)
+    def start(self, points: Array, values: Array, search: Search) -> LSRTDEPopulation:
+        adaptation = SuccessRateAdaptation(
+            crossover_history=SuccessHistory.filled(self.history_size, 1, search),
+            success_rate=jnp.asarray(0.5, search.dtype),
         )
-        (parent, first, leader, second), weight = donors, weight[:, None]
-        mutant = parent + weight * (leader - parent) + weight * (first - second)
-        mutant = redrawn_outside(mutant, search)
-        crossing = binomial_mask(search.random, parent.shape, rate[:, None])
-        crossed_share = crossing.mean(axis=1, dtype=search.dtype)
-        return jnp.where(crossing, mutant, parent), memory.trying(chosen, crossed_share)
+        return LSRTDEPopulation.first(points, values, adaptation, search)
 
-    def wanted(self, memory: RingedPopulation, search: Search) -> Array:
-        return memory.roster.generation.waiting
+    def propose(self, memory: LSRTDEPopulation, search: Search) -> tuple[Array, LSRTDEPopulation]:
+        size = memory.populations.generation.size
+        adaptation = memory.populations.adaptation
+        parent_positions, mutation = sample_mutation(adaptation, size, memory.batch, search)
+        parameters = (mutation.scale_factor, mutation.crossover_rate)
+        donors, parameters = memory.donors(parent_positions, mutation.ranks, parameters)
+        parents, x_r1, x_pbest, x_r2 = donors
+        scale_factor, crossover_rate = parameters
+
+        to_pbest = scale_factor[:, None] * (x_pbest - parents)
+        difference = scale_factor[:, None] * (x_r1 - x_r2)
+        mutants = redrawn_outside(parents + to_pbest + difference, search)
+        crosses = binomial_mask(search.random, parents.shape, crossover_rate[:, None])
+        trials = jnp.where(crosses, mutants, parents)
+        # The history learns the share of coordinates that really crossed over, and not CR.
+        crossed_share = crosses.mean(axis=1, dtype=search.dtype)
+        return trials, memory.record_parameters(parent_positions, crossed_share)
+
+    def wanted(self, memory: LSRTDEPopulation, search: Search) -> Array:
+        return memory.populations.generation.remaining
 
     def observe(
-        self, memory: RingedPopulation, points: Array, values: Array, search: Search
-    ) -> RingedPopulation:
-        return memory.tried(points, values, search, self._next_generation)
+        self, memory: LSRTDEPopulation, points: Array, values: Array, search: Search
+    ) -> LSRTDEPopulation:
+        return memory.record_trials(points, values, search, self._next_generation)
 
-    def _next_generation(self, roster: Roster, search: Search) -> Roster:
-        mean_share = lehmer_mean(roster.notes, roster.gains, undefined=1)
-        lessons = Lessons(
-            roster.lessons.crossover_rates.with_mean(mean_share, roster.successes > 0, kept=0.5),
-            success_rate=roster.successes.astype(search.dtype) / roster.generation.size,
+    def _next_generation(self, index: TwoPopulationIndex, search: Search) -> TwoPopulationIndex:
+        history = index.adaptation.crossover_history
+        mean_crossed_share = lehmer_mean(index.parameters, index.improvements, undefined=1)
+        any_success = index.successes > 0
+        adaptation = SuccessRateAdaptation(
+            crossover_history=history.updated(mean_crossed_share, any_success, old_share=0.5),
+            success_rate=index.successes.astype(search.dtype) / index.generation.size,
         )
-        size = linear_size(self.population_size(search.dim), search, jnp.floor)
-        return roster.succeeded(size, lessons, search)
+        next_size = linear_size(self.population_size(search.dim), search, jnp.floor)
+        return index.select(next_size, adaptation, search)
 
 
-def recipes(
-    size: Array, crossover_rates: History, success: Array, count: int, search: Search
-) -> tuple[Array, Recipe]:
-    """The parents of `count` trials, as places of the ring, and how to mutate them."""
+def sample_mutation(
+    adaptation: SuccessRateAdaptation, size: Array, batch: int, search: Search
+) -> tuple[Array, Mutation]:
+    """Draw the parents of a batch of trials, and how each parent is mutated.
+
+    Args:
+        adaptation: The success rate, which sets F and the number of pbest candidates.
+        size: The size of each population.
+        batch: The number of trials.
+        search: The current step.
+
+    Returns:
+        The parents' positions in the newest population, [batch], and their mutations.
+    """
     random = search.random
-    weight = 0.4 + 0.25 * jnp.tanh(5 * success) + 0.02 * random.normal(count)
-    rate = crossover_rates.draw(search, count) + 0.05 * random.normal(count)
-    chosen = random.integers(count, size)
-    elite = jnp.maximum((0.7 * jnp.exp(-7 * success) * size).astype(jnp.int32), 2)
-    leader = random.integers(count, elite)
-    (second,) = distinct_others(random, [leader], 1, size)
-    # The inverse of the distribution in which a rank has the weight exp(-3 rank / size).
-    depth = -fastmath.log(1 + math.expm1(-_RANK_PRESSURE) * random.uniform(count))
-    first = jnp.minimum((depth / _RANK_PRESSURE * size).astype(jnp.int32), size - 1)
-    return chosen, Recipe(weight, rate, first, leader, second)
+    success_rate = adaptation.success_rate
+    mean_scale_factor = 0.4 + 0.25 * jnp.tanh(5 * success_rate)
+    scale_factor = mean_scale_factor + 0.02 * random.normal(batch)
+    mean_crossover_rate = adaptation.crossover_history.draw(search, batch)
+    crossover_rate = mean_crossover_rate + 0.05 * random.normal(batch)
+
+    parent_positions = random.integers(batch, size)
+    elite_share = 0.7 * jnp.exp(-7 * success_rate)
+    elite_size = jnp.maximum((elite_share * size).astype(jnp.int32), 2)
+    pbest = random.integers(batch, elite_size)
+    (r2,) = distinct_others(random, [pbest], 1, size)
+    # This inverts the cumulative distribution of the exponential weights.
+    exponent = -fastmath.log(1 + math.expm1(-_SELECTIVE_PRESSURE) * random.uniform(batch))
+    r1 = (exponent / _SELECTIVE_PRESSURE * size).astype(jnp.int32)
+    r1 = jnp.minimum(r1, size - 1)
+    return parent_positions, Mutation(scale_factor, crossover_rate, DonorRanks(r1, pbest, r2))

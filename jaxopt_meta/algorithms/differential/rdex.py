@@ -1,33 +1,58 @@
-"""RDEx and RDE26 (Sichen Tao and others, first at CEC 2025 and 2026): their changes to L-SRTDE, as
-in the authors' competition code. RDEx's technical report describes another algorithm."""
+"""RDEx and RDE26 (Sichen Tao and others, first at CEC 2025 and 2026).
+
+This file holds their changes to L-SRTDE, as in the authors' competition code. RDEx's technical
+report describes a different algorithm.
+"""
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopt_meta.algorithms.differential.history import History, controls_around, lehmer_mean
-from jaxopt_meta.algorithms.differential.lsrtde import LSRTDE, Recipe, recipes
-from jaxopt_meta.algorithms.differential.ringed import RingedPopulation, Roster
-from jaxopt_meta.algorithms.differential.shrinking import linear_size
+from jaxopt_meta.algorithms.differential.lsrtde import (
+    LSRTDE,
+    Mutation,
+    SuccessRateAdaptation,
+    sample_mutation,
+)
+from jaxopt_meta.algorithms.differential.lsrtde_population import (
+    DonorRanks,
+    LSRTDEPopulation,
+    TwoPopulationIndex,
+)
+from jaxopt_meta.algorithms.differential.population_size import linear_size
+from jaxopt_meta.algorithms.differential.success_history import (
+    SuccessHistory,
+    improvement_weights,
+    lehmer_mean,
+    sample_parameters,
+)
 from jaxopt_meta.algorithms.operators.limits import redrawn_outside
-from jaxopt_meta.algorithms.operators.selection import unit_scaled
 from jaxopt_meta.algorithms.operators.variation import binomial_mask
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
+from jaxopt_meta.numerics.indexing import tree_where
 
-_EXTRA_CELL = 0.9
+# The ordered mutation draws from one more memory cell, whose M_F and M_CR are fixed.
+_EXTRA_CELL_MEAN = 0.9
 _FIRST_ORDERED_SHARE = 0.7
-# The authors' 0.1, for a range of 200.
+# The authors' scale is 0.1, for variables whose range is 200.
 _PERTURBATION_SHARE = 0.0005
+# The donors, in the order in which `LSRTDEPopulation.donors` returns them after the parent.
+_R1, _PBEST, _R2 = range(3)
 
 
-class Lessons(NamedTuple):
-    """The means of F and CR, the success rate, and the ordered mutation's share of the gains."""
+class RDExAdaptation(NamedTuple):
+    """What RDEx learns from one generation to the next.
 
-    history: History
+    Attributes:
+        history: The means of successful F and CR, [cells, 2].
+        success_rate: The share of the last generation's trials that succeeded.
+        ordered_share: The ordered mutation's share of the last generation's improvement.
+    """
+
+    history: SuccessHistory
     success_rate: Array
     ordered_share: Array
 
@@ -56,76 +81,119 @@ class RDEx(LSRTDE):
     perturbation_probability: float = setting(0.4, minimum=0, maximum=1)
 
     def population_size(self, dim: int) -> int:
-        return self.population or int((18 if self.edition == 2025 else 14.5) * dim)
+        if self.population is not None:
+            return self.population
+        if self.edition == 2025:
+            return 18 * dim
+        return int(14.5 * dim)
 
-    def start(self, points: Array, values: Array, search: Search) -> RingedPopulation:
-        shares = jnp.asarray([0.5, _FIRST_ORDERED_SHARE], search.dtype)
-        lessons = Lessons(History.filled(self.history_size, (1, 1), search), *shares)
-        return RingedPopulation.first(points, values, lessons, search, note=(3,))
+    def start(self, points: Array, values: Array, search: Search) -> LSRTDEPopulation:
+        success_rate, ordered_share = jnp.asarray([0.5, _FIRST_ORDERED_SHARE], search.dtype)
+        history = SuccessHistory.filled(self.history_size, (1, 1), search)
+        adaptation = RDExAdaptation(history, success_rate, ordered_share)
+        return LSRTDEPopulation.first(points, values, adaptation, search, parameter_shape=(3,))
 
-    def propose(self, memory: RingedPopulation, search: Search) -> tuple[Array, RingedPopulation]:
-        size, (history, success, share) = memory.roster.generation.size, memory.roster.lessons
-        count, random, progress = memory.batch, search.random, search.progress
-        rates = history._replace(means=history.means[:, 1])
-        chosen, plain = recipes(size, rates, success, count, search)
-        ordered = random.uniform(count) * (1 if self.edition == 2025 else 1 - progress) < share
-        ordered &= progress >= self.ordered_from
-        special = _ordered_recipes(size, history, count, search)
-        recipe = jax.tree.map(lambda *both: jnp.where(ordered, *both), special, plain)
-        perturbed = random.uniform(count) < self.perturbation_probability
-
-        # In x + F (best - x) + F (middle - worst), it only matters which donor is the worst.
-        ranks = recipe.first, [recipe.leader, recipe.second]
-        of_first, of_leader, of_second = memory.values_at(*ranks)
-        worst = jnp.where(of_leader > of_second, 1, 2)
-        worst = jnp.where(of_first > jnp.maximum(of_leader, of_second), 0, worst)
-        controls = recipe.weight, recipe.rate, jnp.where(ordered, worst, 2), perturbed
-        (parent, *donors), controls = memory.fetch(chosen, *ranks, controls)
-        weight, rate, worst, perturbed = (each[:, None] for each in controls)
-        pulls = [
-            jnp.where(worst == k, parent - each, each - parent) for k, each in enumerate(donors)
-        ]
-        mutant = parent + weight * sum(pulls)
-
-        crossing = binomial_mask(random, parent.shape, rate)
-        nudge = jnp.where(perturbed, _PERTURBATION_SHARE * random.cauchy(parent.shape), 0)
-        trial = redrawn_outside(jnp.where(crossing, mutant, parent + nudge * search.span), search)
-        notes = jnp.stack([weight[:, 0], crossing.mean(axis=1, dtype=search.dtype), ordered], 1)
-        return trial, memory.trying(chosen, notes)
-
-    def _next_generation(self, roster: Roster, search: Search) -> Roster:
-        (weights, crossed_shares, ordered), gains = roster.notes.T, roster.gains
-        means = jnp.stack([lehmer_mean(each, gains, 1) for each in (weights, crossed_shares)])
-        kept = jnp.asarray([0, 0.5], search.dtype)
-        scaled = unit_scaled(jnp.append(gains, 0))[:-1]
-        by_ordered, by_plain = (scaled * ordered).sum(), (scaled * (1 - ordered)).sum()
-        both_gained = (by_ordered > 0) & (by_plain > 0)
-        lessons = Lessons(
-            roster.lessons.history.with_mean(means, roster.successes > 0, kept),
-            roster.successes.astype(search.dtype) / roster.generation.size,
-            jnp.where(both_gained, by_ordered / (by_ordered + by_plain), _FIRST_ORDERED_SHARE),
+    def propose(self, memory: LSRTDEPopulation, search: Search) -> tuple[Array, LSRTDEPopulation]:
+        random = search.random
+        parent_positions, mutation, is_ordered = self._sample_mutation(memory, search)
+        is_perturbed = random.uniform(memory.batch) < self.perturbation_probability
+        # The ordered mutation is x + F (best - x) + F (middle - worst). So it subtracts the worst
+        # donor and adds the other two. L-SRTDE's mutation always subtracts r2.
+        subtracted = jnp.where(is_ordered, _worst_donor(memory, mutation.ranks), _R2)
+        parameters = (mutation.scale_factor, mutation.crossover_rate, subtracted, is_perturbed)
+        (parents, *donors), parameters = memory.donors(parent_positions, mutation.ranks, parameters)
+        scale_factor, crossover_rate, subtracted, is_perturbed = (
+            each[:, None] for each in parameters
         )
-        size = linear_size(self.population_size(search.dim), search, jnp.floor)
-        return roster.succeeded(size, lessons, search)
+
+        moves = []
+        for role, donor in enumerate(donors):
+            moves.append(jnp.where(subtracted == role, parents - donor, donor - parents))
+        mutants = parents + scale_factor * sum(moves)
+
+        crosses = binomial_mask(random, parents.shape, crossover_rate)
+        perturbation = _PERTURBATION_SHARE * random.cauchy(parents.shape)
+        perturbed_parents = parents + jnp.where(is_perturbed, perturbation, 0) * search.span
+        trials = redrawn_outside(jnp.where(crosses, mutants, perturbed_parents), search)
+
+        crossed_share = crosses.mean(axis=1, dtype=search.dtype)
+        recorded = jnp.stack([scale_factor[:, 0], crossed_share, is_ordered], axis=1)
+        return trials, memory.record_parameters(parent_positions, recorded)
+
+    def _sample_mutation(
+        self, memory: LSRTDEPopulation, search: Search
+    ) -> tuple[Array, Mutation, Array]:
+        """The parents' positions, their mutations, and which of these are ordered, each [batch]."""
+        size = memory.populations.generation.size
+        history, success_rate, ordered_share = memory.populations.adaptation
+        crossover_history = history._replace(means=history.means[:, 1])
+        adaptation = SuccessRateAdaptation(crossover_history, success_rate)
+        parent_positions, plain = sample_mutation(adaptation, size, memory.batch, search)
+
+        draw = search.random.uniform(memory.batch)
+        if self.edition == 2026:
+            draw = draw * (1 - search.progress)
+        is_ordered = (draw < ordered_share) & (search.progress >= self.ordered_from)
+        ordered = _sample_ordered_mutation(history, size, memory.batch, search)
+        return parent_positions, tree_where(is_ordered, ordered, plain), is_ordered
+
+    def _next_generation(self, index: TwoPopulationIndex, search: Search) -> TwoPopulationIndex:
+        scale_factors, crossed_shares, is_ordered = index.parameters.T
+        mean_scale_factor = lehmer_mean(scale_factors, index.improvements, undefined=1)
+        mean_crossed_share = lehmer_mean(crossed_shares, index.improvements, undefined=1)
+        means = jnp.stack([mean_scale_factor, mean_crossed_share])
+        # M_F is replaced, and M_CR is averaged with its old value.
+        old_share = jnp.asarray([0, 0.5], search.dtype)
+
+        weights = improvement_weights(index.improvements)
+        by_ordered = (weights * is_ordered).sum()
+        by_plain = (weights * (1 - is_ordered)).sum()
+        both_improved = (by_ordered > 0) & (by_plain > 0)
+        ordered_share = by_ordered / (by_ordered + by_plain)
+
+        adaptation = RDExAdaptation(
+            history=index.adaptation.history.updated(means, index.successes > 0, old_share),
+            success_rate=index.successes.astype(search.dtype) / index.generation.size,
+            ordered_share=jnp.where(both_improved, ordered_share, _FIRST_ORDERED_SHARE),
+        )
+        next_size = linear_size(self.population_size(search.dim), search, jnp.floor)
+        return index.select(next_size, adaptation, search)
 
 
-def _ordered_recipes(size: Array, history: History, count: int, search: Search) -> Recipe:
-    """F and CR from the history, and three donors, in which a rank has the weight size - rank."""
-    random, members = search.random, size.astype(search.dtype)
-    cells = jnp.pad(history.means, ((0, 1), (0, 0)), constant_values=_EXTRA_CELL)
-    mean_weight, mean_rate = history._replace(means=cells).draw(search, count).T
-    weight, rate = controls_around(mean_weight, mean_rate, search)
+def _worst_donor(memory: LSRTDEPopulation, ranks: DonorRanks) -> Array:
+    """For each trial, whichever of `_R1`, `_PBEST` and `_R2` has the worst value, [batch]."""
+    r1_value, pbest_value, r2_value = memory.donor_values(ranks)
+    worse_of_top = jnp.where(pbest_value > r2_value, _PBEST, _R2)
+    r1_is_worst = r1_value > jnp.maximum(pbest_value, r2_value)
+    return jnp.where(r1_is_worst, _R1, worse_of_top)
+
+
+def _sample_ordered_mutation(
+    history: SuccessHistory, size: Array, batch: int, search: Search
+) -> Mutation:
+    """Draw F and CR from the history, and the donors with the weight `size - rank`."""
+    random = search.random
+    size = size.astype(search.dtype)
+    cells = jnp.pad(history.means, ((0, 1), (0, 0)), constant_values=_EXTRA_CELL_MEAN)
+    mean_scale_factor, mean_crossover_rate = history._replace(means=cells).draw(search, batch).T
+    scale_factor, crossover_rate = sample_parameters(mean_scale_factor, mean_crossover_rate, search)
 
     def weight_before(rank: Array) -> Array:
-        return rank * (members - (rank - 1) / 2)
+        """The sum of the weights of all better ranks."""
+        return rank * (size - (rank - 1) / 2)
 
-    def rank_at(total: Array) -> Array:
-        root = jnp.sqrt(jnp.maximum((members + 0.5) ** 2 - 2 * total, 0))
-        return jnp.clip(jnp.floor(members + 0.5 - root), 0, members - 1)
+    def rank_at(cumulative_weight: Array) -> Array:
+        """The inverse of `weight_before`, rounded down."""
+        discriminant = (size + 0.5) ** 2 - 2 * cumulative_weight
+        root = jnp.sqrt(jnp.maximum(discriminant, 0))
+        return jnp.clip(jnp.floor(size + 0.5 - root), 0, size - 1)
 
-    elite = jnp.maximum(jnp.floor(0.17 * members * (1 - search.progress / 2)), 2)
-    leader = rank_at(random.uniform(count) * weight_before(elite))
-    first = rank_at(random.uniform(count) * weight_before(members))
-    spin = random.uniform(count) * (weight_before(members) - (members - leader))
-    second = rank_at(jnp.where(spin < weight_before(leader), spin, spin + members - leader))
-    return Recipe(weight, rate, *(rank.astype(jnp.int32) for rank in (first, leader, second)))
+    elite_size = jnp.floor(0.17 * size * (1 - search.progress / 2))
+    elite_size = jnp.maximum(elite_size, 2)
+    pbest = rank_at(random.uniform(batch) * weight_before(elite_size))
+    r1 = rank_at(random.uniform(batch) * weight_before(size))
+    # r2 must differ from pbest, so the weight of pbest is left out and then stepped over.
+    draw = random.uniform(batch) * (weight_before(size) - (size - pbest))
+    r2 = rank_at(jnp.where(draw < weight_before(pbest), draw, draw + size - pbest))
+    ranks = DonorRanks(r1.astype(jnp.int32), pbest.astype(jnp.int32), r2.astype(jnp.int32))
+    return Mutation(scale_factor, crossover_rate, ranks)

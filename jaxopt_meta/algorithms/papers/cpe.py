@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxopt_meta.algorithms.operators.phases import one_of
 from jaxopt_meta.algorithms.operators.population import Population
-from jaxopt_meta.backend.branching import one_of
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting

@@ -1,1 +1,1 @@
-"""Evolution strategies: they adapt a distribution, not a population."""
+"""Evolution strategies, which adapt a distribution and sample their points from it."""

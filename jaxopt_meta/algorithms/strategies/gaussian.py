@@ -1,74 +1,88 @@
-"""A normal distribution whose covariance is learned, as a full matrix or as a diagonal.
+"""The normal distribution of CMA-ES, whose covariance is a full matrix or a diagonal.
 
-The covariance is held as A M A', with a triangular A that samples (Krause, Arbones and Igel 2016).
-Updates go to M, in A's coordinates, and every few generations M's Cholesky factor moves into A.
-Only M, which is close to the identity, is ever decomposed, so float32 copes with ill conditioning.
+The covariance is stored as A M A'. The triangular factor A is used for sampling (Krause, Arbones
+and Igel 2016). The updates change M, in the coordinates of A. Every few generations, the Cholesky
+factor of M is multiplied into A, and M becomes the identity again.
+
+Only M is ever factorised, and it is close to the identity. So float32 works even when the
+covariance is ill-conditioned.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxopt_meta.backend.branching import materialize
-from jaxopt_meta.backend.lapack import run_by_run
+from jaxopt_meta.algorithms.operators.linear_algebra import cholesky_and_whiten
 
 
 class Gaussian(NamedTuple):
-    """Points are `mean + scale * (A z)`: `scale` is the step size, for each variable.
+    """A sample is `mean + sigma * (A z)`, where z is standard normal.
 
-    `factor` is A' and `shape` is M. Both paths are in A's coordinates. `warmth` is the variance
-    that `step_path` would have by now without selection.
+    Attributes:
+        mean: The mean m, [dim].
+        sigma: The step size of each variable, [dim]. It is negative where the mean was mirrored.
+        factor: A', [dim, dim], or its diagonal, [dim].
+        covariance: M, the covariance in the coordinates of A. It has the shape of `factor`.
+        p_c: The evolution path of the covariance, in the coordinates of A, [dim].
+        p_sigma: The evolution path of the step size, in the coordinates of A, [dim].
+        p_sigma_variance: The variance that `p_sigma` would have by now under random selection.
     """
 
     mean: Array
-    scale: Array
+    sigma: Array
     factor: Array
-    shape: Array
-    path: Array
-    step_path: Array
-    warmth: Array
+    covariance: Array
+    p_c: Array
+    p_sigma: Array
+    p_sigma_variance: Array
 
     @classmethod
-    def round(cls, mean: Array, scale: Array, *, diagonal: bool) -> "Gaussian":
-        identity, zero = _identity(mean, diagonal), jnp.zeros_like(mean)
-        return cls(mean, scale, identity, identity, zero, zero, zero[0])
+    def uncorrelated(cls, mean: Array, sigma: Array, *, diagonal: bool) -> "Gaussian":
+        """The first distribution, with the standard deviations `sigma`, [dim]."""
+        identity = _identity(mean, diagonal)
+        zeros = jnp.zeros_like(mean)
+        return cls(
+            mean=mean,
+            sigma=sigma,
+            factor=identity,
+            covariance=identity,
+            p_c=zeros,
+            p_sigma=zeros,
+            p_sigma_variance=zeros[0],
+        )
 
     @property
     def is_diagonal(self) -> bool:
         return self.factor.ndim == 1
 
     @property
-    def deviations(self) -> Array:
-        """The standard deviation of each variable."""
-        lengths = self.factor if self.is_diagonal else jnp.linalg.norm(self.factor, axis=0)
-        return jnp.abs(self.scale) * lengths
-
-    def at(self, normals: Array) -> Array:
-        """The points that the rows z of `normals` stand for."""
-        moves = normals * self.factor if self.is_diagonal else normals @ self.factor
-        return self.mean + self.scale * moves
-
-    def outer(self, left: Array, right: Array) -> Array:
-        """The sum of the rows' outer products, shaped as M."""
-        return (left * right).sum(axis=0) if self.is_diagonal else materialize(left).T @ right
-
-    def refactored(self) -> "Gaussian":
-        """With M moved into A."""
+    def standard_deviations(self) -> Array:
+        """The standard deviation of each variable, [dim]."""
         if self.is_diagonal:
-            root = jnp.sqrt(self.shape)
-            factor, path = self.factor * root, self.path / root
+            return jnp.abs(self.sigma) * self.factor
+        return jnp.abs(self.sigma) * jnp.linalg.norm(self.factor, axis=0)
+
+    def transform(self, normals: Array) -> Array:
+        """The points that belong to the vectors z in `normals`, [..., dim]."""
+        if self.is_diagonal:
+            return self.mean + self.sigma * (normals * self.factor)
+        return self.mean + self.sigma * (normals @ self.factor)
+
+    def factorised(self) -> "Gaussian":
+        """Multiply the Cholesky factor of M into A, and reset M to the identity."""
+        if self.is_diagonal:
+            root = jnp.sqrt(self.covariance)
+            factor = self.factor * root
+            p_c = self.p_c / root
         else:
-            root, path = run_by_run(_decomposed)(self.shape, self.path)
+            root, p_c = cholesky_and_whiten(self.covariance, self.p_c)
             factor = root @ self.factor
-        return self._replace(factor=factor, shape=_identity(path, self.is_diagonal), path=path)
+        return self._replace(factor=factor, covariance=_identity(p_c, self.is_diagonal), p_c=p_c)
 
 
-def _identity(like: Array, diagonal: bool) -> Array:
-    return jnp.ones_like(like) if diagonal else jnp.eye(len(like), dtype=like.dtype)
-
-
-def _decomposed(shape: Array, path: Array) -> tuple[Array, Array]:
-    """The upper Cholesky factor of M, and the path in the coordinates that it gives."""
-    root = lax.linalg.cholesky(shape, symmetrize_input=False)
-    return root.T, lax.linalg.triangular_solve(root, path, left_side=True, lower=True)
+def _identity(vector: Array, diagonal: bool) -> Array:
+    """The identity matrix for `vector`, [dim, dim], or its diagonal, [dim]."""
+    if diagonal:
+        return jnp.ones_like(vector)
+    return jnp.eye(len(vector), dtype=vector.dtype)

@@ -18,13 +18,14 @@ from jaxopt_meta.numerics import fastmath
 class SNES(Algorithm):
     """Separable NES: natural gradients for the mean and each variable's standard deviation.
 
-    It needs no box, and its cost is linear in the number of variables. The standard deviations
+    It needs no bounds, and its cost is linear in the number of variables. The standard deviations
     start at `scale`, or else at a tenth of each variable's range.
 
     Attributes:
         population: The evaluations of a generation: the mean, and by default 4 + 3 ln(dim) samples.
-        learning_rate: The rate of the mean.
-        scale_learning_rate: That of the deviations, by default (3 + ln dim) / (5 sqrt dim).
+        learning_rate: The learning rate of the mean.
+        scale_learning_rate: The learning rate of the standard deviations, by default
+            (3 + ln dim) / (5 sqrt dim).
     """
 
     needs_bounds = False
@@ -41,20 +42,26 @@ class SNES(Algorithm):
 
     def propose(self, memory: Distribution, search: Search) -> tuple[Array, Distribution]:
         shape = (self.population_size(search.dim) - 1, search.dim)
-        return memory.at(search.random.normal(shape)), memory
+        return memory.transform(search.random.normal(shape)), memory
 
     def observe(
         self, memory: Distribution, points: Array, values: Array, search: Search
     ) -> Distribution:
-        noise, count, rate = memory.noise_of(points), len(points) - 1, self.scale_learning_rate
-        if rate is None:
-            rate = (3 + math.log(search.dim)) / (5 * math.sqrt(search.dim))
+        noise = memory.noise_of(points)
+        count = len(noise)
+        # The best sample has the place 1.
         places = (count + 1) / 2 + (count - 1) * centred_ranks(values[1:])
         weights = jnp.maximum(fastmath.log((count / 2 + 1) / places), 0)
         utilities = weights / weights.sum() - 1 / count
-        change = self.learning_rate * memory.sigma * fastmath.matmul(utilities, noise)
-        growth = jnp.exp(rate / 2 * fastmath.matmul(utilities, noise**2 - 1))
-        return memory.moved(change, search).stretched(growth, search)
+        mean_gradient = fastmath.matmul(utilities, noise)
+        sigma_gradient = fastmath.matmul(utilities, noise**2 - 1)
+
+        sigma_rate = self.scale_learning_rate
+        if sigma_rate is None:
+            sigma_rate = (3 + math.log(search.dim)) / (5 * math.sqrt(search.dim))
+        change = self.learning_rate * memory.sigma * mean_gradient
+        growth = jnp.exp(sigma_rate / 2 * sigma_gradient)
+        return memory.moved(change, search).scaled(growth, search)
 
     def _recommend(self, memory: Distribution, search: Search) -> Array:
         return memory.mean

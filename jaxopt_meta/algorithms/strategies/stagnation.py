@@ -1,50 +1,72 @@
-"""When a run of an evolution strategy has nothing more to find."""
+"""The criteria by which an evolution strategy has stopped making progress."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxopt_meta.core.scores import worst_score
 
 
 class Stagnation(NamedTuple):
-    """Follows each generation's best value: the generations since it last left a `plateau`, and
-    since it last set a `record`. Both tests are relative, so the objective's unit does not matter.
+    """Follows the best value of each generation since the last restart.
+
+    Both criteria compare values with each other, so the objective's unit does not matter.
+
+    Attributes:
+        plateau_value: The value close to which the recent generations have stayed.
+        generations_on_plateau: For how many generations they have stayed there.
+        best_value: The best value of all generations.
+        generations_since_best: How many generations ago that value was found.
     """
 
-    plateau: Array
-    on_plateau: Array
-    record: Array
-    since_record: Array
+    plateau_value: Array
+    generations_on_plateau: Array
+    best_value: Array
+    generations_since_best: Array
 
     @classmethod
-    def fresh(cls, dtype: Any) -> "Stagnation":
+    def first(cls, dtype: DTypeLike) -> "Stagnation":
         worst = jnp.asarray(worst_score(dtype), dtype)
-        return cls(worst, jnp.int32(0), worst, jnp.int32(0))
-
-    def after(self, best: Array) -> "Stagnation":
-        # 2e-12 in float64, close to the 1e-12 of Auger and Hansen (2005).
-        tolerance = float(jnp.finfo(best.dtype).eps) ** 0.75
-        level = jnp.abs(best - self.plateau) <= tolerance * jnp.abs(self.plateau)
-        return Stagnation(
-            plateau=jnp.where(level, self.plateau, best),
-            on_plateau=jnp.where(level, self.on_plateau + 1, 0),
-            record=jnp.minimum(best, self.record),
-            since_record=jnp.where(best < self.record, 0, self.since_record + 1),
+        return cls(
+            plateau_value=worst,
+            generations_on_plateau=jnp.int32(0),
+            best_value=worst,
+            generations_since_best=jnp.int32(0),
         )
 
-    def reached(self, dim: Array, population: Array) -> Array:
-        flat = self.on_plateau > 10 + 30 * dim / population
-        return flat | (self.since_record > 100 + 100 * dim * jnp.sqrt(dim) / population)
+    def updated(self, value: Array) -> "Stagnation":
+        """Record a generation whose best value is `value`."""
+        # This is 2e-12 in float64, close to the 1e-12 of Auger and Hansen (2005).
+        tolerance = float(jnp.finfo(value.dtype).eps) ** 0.75
+        change = jnp.abs(value - self.plateau_value)
+        stays = change <= tolerance * jnp.abs(self.plateau_value)
+        improves = value < self.best_value
+        return Stagnation(
+            plateau_value=jnp.where(stays, self.plateau_value, value),
+            generations_on_plateau=jnp.where(stays, self.generations_on_plateau + 1, 0),
+            best_value=jnp.minimum(value, self.best_value),
+            generations_since_best=jnp.where(improves, 0, self.generations_since_best + 1),
+        )
+
+    def is_reached(self, dim: Array, population: Array) -> Array:
+        """Whether the values have stayed equal, or have not improved, for too long."""
+        plateau_limit = 10 + 30 * dim / population
+        improvement_limit = 100 + 100 * dim * jnp.sqrt(dim) / population
+        is_flat = self.generations_on_plateau > plateau_limit
+        return is_flat | (self.generations_since_best > improvement_limit)
 
     @property
-    def is_fresh(self) -> Array:
-        return (self.record == worst_score(self.record.dtype)) & (self.since_record == 0)
+    def has_no_generation(self) -> Array:
+        """Whether no generation has been recorded."""
+        has_no_value = self.best_value == worst_score(self.best_value.dtype)
+        return has_no_value & (self.generations_since_best == 0)
 
-    def given_up(self, now: Array) -> "Stagnation":
-        """If `now` holds, it is reached from here on, since no value can set a record."""
+    def forced_if(self, condition: Array) -> "Stagnation":
+        """If `condition` holds, `is_reached` is true from now on, because no value can improve."""
+        unbeatable = -worst_score(self.best_value.dtype)
         return self._replace(
-            record=jnp.where(now, -worst_score(self.record.dtype), self.record),
-            since_record=jnp.where(now, 2**30, self.since_record),
+            best_value=jnp.where(condition, unbeatable, self.best_value),
+            generations_since_best=jnp.where(condition, 2**30, self.generations_since_best),
         )

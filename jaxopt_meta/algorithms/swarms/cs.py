@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxopt_meta.algorithms.operators.phases import either
 from jaxopt_meta.algorithms.operators.population import Population
-from jaxopt_meta.backend.branching import either
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting

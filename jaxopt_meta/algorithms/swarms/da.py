@@ -10,8 +10,8 @@ from jax import Array
 
 from jaxopt_meta.algorithms.operators.forces import in_turn
 from jaxopt_meta.algorithms.operators.limits import limited
+from jaxopt_meta.algorithms.operators.phases import either
 from jaxopt_meta.algorithms.operators.variation import uniform_points
-from jaxopt_meta.backend.branching import either
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting

@@ -6,8 +6,8 @@ Equation numbers are the paper's.
 import jax.numpy as jnp
 from jax import Array
 
+from jaxopt_meta.algorithms.operators.phases import either
 from jaxopt_meta.algorithms.operators.pursuit import encircle, spiral_factors
-from jaxopt_meta.backend.branching import either
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.registry import register
 from jaxopt_meta.core.settings import setting

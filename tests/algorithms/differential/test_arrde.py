@@ -1,4 +1,4 @@
-"""ARRDE against a plain version that keeps its points in lists, and its stores by themselves."""
+"""ARRDE against a plain version that keeps its points in lists, and its restart archive alone."""
 
 import dataclasses
 import math
@@ -14,7 +14,7 @@ from replaying import Replay
 from stepping import first_population, search_over
 
 import jaxopt_meta as jm
-from jaxopt_meta.algorithms.differential.past import Store, _holes
+from jaxopt_meta.algorithms.differential.arrde_archive import Buffer, _exclusions
 
 SIZE, DIM, BATCH, BUDGET, OFFSET = 24, 2, 6, 2000, 1e5
 
@@ -64,7 +64,7 @@ def test_a_run_follows_its_equations_through_restarts_and_refinements(x64):
     run = Replay(Raised(population=SIZE), DIM, BUDGET)
     members, archive = by_value(zip(run.values + OFFSET, run.points, strict=True)), []
     history, cell = np.tile([0.3, 0.8], (6, 1)), 0
-    kinds, restarts, tolerance, sowing = ["first"], 1, 1e-8, False
+    kinds, restarts, tolerance, initialising = ["first"], 1, 1e-8, False
     records, recorded, pools, intervals, best = [], [], [], [], None
     while run.evaluations < 0.93 * BUDGET:
         size, spent, trials = len(members), run.evaluations / BUDGET, []
@@ -78,7 +78,7 @@ def test_a_run_follows_its_equations_through_restarts_and_refinements(x64):
             if kinds[-1] == "first":
                 rates = np.maximum(rates, max(0.7 * (spent < 0.225), 0.6 * (spent < 0.45)))
                 weights = np.minimum(weights, 0.7 if spent < 0.54 else 1)
-            leaders = draws.integers(BATCH, max(2, int(0.11 * size + 0.5)))
+            pbests = draws.integers(BATCH, max(2, int(0.11 * size + 0.5)))
             firsts, seconds = draws.uniform(BATCH), draws.uniform(BATCH)
             depths, certain = draws.uniform((BATCH, DIM)), draws.integers(BATCH, DIM)
             crossing, fresh = draws.uniform((BATCH, DIM)), draws.uniform((BATCH, DIM))
@@ -86,14 +86,14 @@ def test_a_run_follows_its_equations_through_restarts_and_refinements(x64):
                 own, parent = len(trials), donors[len(trials)]
                 first = pick(firsts[row], size, own)
                 second = pick(seconds[row], len(donors), own, first)
-                step = donors[leaders[row]] - parent + donors[first] - donors[second]
+                step = donors[pbests[row]] - parent + donors[first] - donors[second]
                 mutant = parent + weights[row] * step
                 low = -5 + depths[row] * np.minimum(-5 - mutant, 15)
                 high = 10 - depths[row] * np.minimum(mutant - 10, 15)
                 mutant = np.where(mutant < -5, low, np.where(mutant > 10, high, mutant))
                 crosses = (crossing[row] < rates[row]) | (np.arange(DIM) == certain[row])
                 trial = np.where(crosses, mutant, parent)
-                if sowing:
+                if initialising:
                     avoided = np.array(intervals[-16:]).transpose(2, 0, 1).tolist()
                     trial = list(map(outside, fresh[row], avoided))
                 np.testing.assert_allclose(point, trial, atol=1e-6)
@@ -102,7 +102,7 @@ def test_a_run_follows_its_equations_through_restarts_and_refinements(x64):
         spent, notes = run.evaluations / BUDGET, []
         target, evicted = target_size(spent), late_draws.integers(size, size)
         for own, (value, point, *controls) in enumerate(trials):
-            gain = 0 if sowing else members[own][0] - value
+            gain = 0 if initialising else members[own][0] - value
             if gain > 0:
                 notes += [(gain, *controls)] * (own < target)
                 place = len(archive) if len(archive) < size else evicted[own]
@@ -114,8 +114,8 @@ def test_a_run_follows_its_equations_through_restarts_and_refinements(x64):
             history[cell], cell = 0.9 if cell == 5 else (history[cell] + means) / 2, (cell + 1) % 6
         members, archive = by_value(members)[:target], archive[: min(size, target)]
         values, points = (np.array(column) for column in zip(*members, strict=True))
-        converged = not sowing and values.std() <= tolerance * values.mean()
-        forced, sowing = target > size, False
+        converged = not initialising and values.std() <= tolerance * values.mean()
+        forced, initialising = target > size, False
         if not (converged or forced):
             continue
 
@@ -130,8 +130,8 @@ def test_a_run_follows_its_equations_through_restarts_and_refinements(x64):
         spread = points.mean(axis=0) + np.outer([-1, 1], points.std(axis=0))
         intervals.append(np.clip(spread, -5, 10))
         retry = kinds[-1] != "restart" or (failed and restarts < int(1.5 + 4 * spent))
-        archive, cell, sowing = [], 0, retry and not forced
-        if sowing:
+        archive, cell, initialising = [], 0, retry and not forced
+        if initialising:
             kinds.append("restart")
             history, restarts, tolerance = np.tile([0.3, 0.8], (6, 1)), restarts + 1, 1e-4
             continue
@@ -146,33 +146,33 @@ def test_a_run_follows_its_equations_through_restarts_and_refinements(x64):
     assert len(recorded) > SIZE
 
 
-def test_too_few_records_are_followed_by_the_trail_the_archive_and_repeats(x64):
+def test_a_refinement_takes_final_members_then_records_then_the_reserve_then_repeats(x64):
     points, values = first_population(8, 1)
     search = search_over(points, values)
-    past = jm.algorithms.ARRDE(population=8).start(points, values, search).roster.lessons.past
+    memory = jm.algorithms.ARRDE(population=8).start(points, values, search)
 
-    def store(*labels, count):
-        return Store(jnp.repeat(jnp.array(labels, float)[:, None], 2, axis=1), jnp.int32(count))
+    def buffer(*labels, count):
+        return Buffer(jnp.repeat(jnp.array(labels, float)[:, None], 2, axis=1), jnp.int32(count))
 
-    past = past._replace(
-        records=store(1, 2, 0, 0, 0, 0, 0, 0, count=2),
-        trail=store(13, 11, 12, count=4),
+    archive = memory.population.adaptation.restart_archive._replace(
+        final_members=buffer(1, 2, 0, 0, 0, 0, 0, 0, count=2),
+        best_so_far=buffer(13, 11, 12, count=4),
         best=jnp.zeros(2),
     )
-    spare = store(21, 22, *[99] * 8, count=2).items
-    drawn = past.drawn(spare, 2, jnp.array(False), search)[:, -1].tolist()
+    reserve = buffer(21, 22, *[99] * 8, count=2).items
+    drawn = archive.refinement_solutions(reserve, 2, jnp.array(False), search)[:, -1].tolist()
     assert sorted(drawn[:2]) + drawn[2:7] == [1, 2, 13, 12, 11, 21, 22]
     assert set(drawn[7:]) <= {11, 12, 13}
-    assert past.drawn(spare, 2, jnp.array(True), search)[0, -1] == 0
+    assert archive.refinement_solutions(reserve, 2, jnp.array(True), search)[0, -1] == 0
 
 
-holes = jax.jit(_holes)
+exclusions = jax.jit(_exclusions)
 
 
 @given(st.lists(st.tuples(st.integers(0, 16), st.integers(0, 16)), min_size=4, max_size=4))
-def test_the_holes_cover_the_union_of_the_intervals_unless_nothing_is_left(pairs):
+def test_the_exclusions_cover_the_union_of_the_intervals_unless_nothing_is_left(pairs):
     lows, highs = np.sort(np.float32(pairs)).T[..., None] / 16
-    starts, lengths = np.array(holes(lows, highs))[..., 0]
+    starts, lengths = np.array(exclusions(lows, highs))[..., 0]
     cells = (np.arange(16) + 0.5) / 16
     free = cells[~((cells > lows) & (cells < highs)).any(axis=0)]
     spins = cells[: round(16 * (1 - lengths.sum()))]
@@ -190,9 +190,9 @@ def test_the_first_population_follows_the_budget(effort, size):
         seen += x[: state.asked].tolist()
         state = algorithm.tell(state, (x**2).sum(axis=1))
     assert len(seen) == size
-    while state.memory.roster.lessons.age < 0:
+    while state.memory.population.adaptation.is_initialising:
         state = algorithm.step(state, lambda x: (x**2).sum())
-    roster = state.memory.roster
+    index = state.memory.population
     assert state.evaluations == size
-    best = np.sort(np.square(seen).sum(axis=1))[: roster.generation.size]
-    np.testing.assert_allclose(roster.values[: len(best)], best, rtol=1e-5)
+    best = np.sort(np.square(seen).sum(axis=1))[: index.generation.size]
+    np.testing.assert_allclose(index.values[: len(best)], best, rtol=1e-5)

@@ -11,8 +11,8 @@ from plain_de import by_value, lehmer, pick, positive_cauchy
 from replaying import Replay
 
 import jaxopt_meta as jm
-from jaxopt_meta.algorithms.differential import ringed
-from jaxopt_meta.algorithms.differential.history import lehmer_mean
+from jaxopt_meta.algorithms.differential.success_history import lehmer_mean
+from jaxopt_meta.algorithms.operators import generations
 from jaxopt_meta.numerics.fastmath import count_before
 from jaxopt_meta.numerics.ranking import leading_ranks
 
@@ -33,7 +33,7 @@ def test_a_run_of_the_shade_family_follows_its_equations(name, x64):
         while len(trials) < size:
             points, values, draws, late_draws = run.batch()
             cells, normals = draws.integers(BATCH, len(history)), draws.normal(BATCH)
-            quantiles, leaders, firsts, seconds = (draws.uniform(BATCH) for _ in range(4))
+            quantiles, pbests, firsts, seconds = (draws.uniform(BATCH) for _ in range(4))
             certain, crossing = draws.integers(BATCH, DIM), draws.uniform((BATCH, DIM))
             assert len(points) == min(BATCH, size - len(trials))
             for row, point in enumerate(points):
@@ -47,10 +47,10 @@ def test_a_run_of_the_shade_family_follows_its_equations(name, x64):
                     weight = min(weight, 0.7) if progress < 0.6 else weight
                     boost = 0.7 if progress < 0.2 else 0.8 if progress < 0.4 else 1.2
                     barred = [own] if progress < 0.5 else []
-                leader = pick(leaders[row], max(2, int(share * size + 0.5)), *barred)
+                pbest = pick(pbests[row], max(2, int(share * size + 0.5)), *barred)
                 first = pick(firsts[row], size, own)
                 second = pick(seconds[row], len(donors), own, first)
-                mutant = parent + boost * weight * (donors[leader] - parent)
+                mutant = parent + boost * weight * (donors[pbest] - parent)
                 mutant += weight * (donors[first] - donors[second])
                 repairs += ((mutant < -5) | (mutant > 10)).sum()
                 mutant = np.where(mutant < -5, (parent - 5) / 2, mutant)
@@ -85,7 +85,7 @@ def test_a_run_of_the_shade_family_follows_its_equations(name, x64):
 
 def test_lsrtde_loses_nothing_on_a_part_of_its_arrays(x64, monkeypatch):
     def points(shortest_quarter):
-        monkeypatch.setattr(ringed, "_SHORTEST_QUARTER", shortest_quarter)
+        monkeypatch.setattr(generations, "_SHORTEST_QUARTER", shortest_quarter)
         run = Replay(jm.algorithm("lsrtde", population=64), DIM, 1000)
         return np.concatenate([run.batch()[0] for _ in range(260)])
 
@@ -95,26 +95,26 @@ def test_lsrtde_loses_nothing_on_a_part_of_its_arrays(x64, monkeypatch):
 def test_a_run_of_lsrtde_follows_its_equations(x64):
     run = Replay(jm.algorithm("lsrtde", population=SIZE), DIM, BUDGET)
     top = by_value(zip(run.values, run.points, strict=True))
-    ring, head, history, cell, success_rate, redrawn = list(top), 0, np.ones(5), 0, 0.5, 0
+    newest, head, history, cell, success_rate, redrawn = list(top), 0, np.ones(5), 0, 0.5, 0
     while run.evaluations < BUDGET - SIZE:
         size, tried, successes, shares = len(top), 0, [], []
-        best_first = np.argsort([value for value, _ in ring], kind="stable")
+        best_first = np.argsort([value for value, _ in newest], kind="stable")
         edges = np.cumsum(np.exp(-3 * np.arange(size) / size))
         elite = max(2, int(0.7 * size * math.exp(-7 * success_rate)))
         while tried < size:
             points, values, draws, _ = run.batch()
             weights = 0.4 + 0.25 * math.tanh(5 * success_rate) + 0.02 * draws.normal(BATCH)
             rates = history[draws.integers(BATCH, 5)] + 0.05 * draws.normal(BATCH)
-            chosen, leaders = draws.integers(BATCH, size), draws.integers(BATCH, elite)
+            chosen, pbests = draws.integers(BATCH, size), draws.integers(BATCH, elite)
             seconds = draws.uniform(BATCH)
             firsts = best_first[np.searchsorted(edges, draws.uniform(BATCH) * edges[-1])]
             fresh = draws.uniform((BATCH, DIM), -5, 10)
             certain, crossing = draws.integers(BATCH, DIM), draws.uniform((BATCH, DIM))
-            seen, tried = list(ring), tried + len(points)
+            seen, tried = list(newest), tried + len(points)
             for row, point in enumerate(points):
                 parent_value, parent = seen[chosen[row]]
-                second = top[pick(seconds[row], size, leaders[row])][1]
-                step = top[leaders[row]][1] - parent + seen[firsts[row]][1] - second
+                second = top[pick(seconds[row], size, pbests[row])][1]
+                step = top[pbests[row]][1] - parent + seen[firsts[row]][1] - second
                 mutant = parent + weights[row] * step
                 outside = (mutant < -5) | (mutant > 10)
                 mutant, redrawn = np.where(outside, fresh[row], mutant), redrawn + outside.sum()
@@ -123,13 +123,13 @@ def test_a_run_of_lsrtde_follows_its_equations(x64):
                 if values[row] <= parent_value:
                     successes.append((values[row], point))
                     shares.append((parent_value - values[row], crosses.mean()))
-                    ring[head], head = successes[-1], (head + 1) % size
+                    newest[head], head = successes[-1], (head + 1) % size
         if successes:
             history[cell], cell = (history[cell] + lehmer(shares)) / 2, (cell + 1) % 5
         success_rate = len(successes) / size
         top = by_value(top + successes)[: int(SIZE + (4 - SIZE) * run.evaluations / BUDGET)]
-        kept = np.argsort([value for value, _ in ring], kind="stable")[: len(top)]
-        ring, head = [ring[place] for place in sorted(kept)], head if head < len(top) else 0
+        kept = np.argsort([value for value, _ in newest], kind="stable")[: len(top)]
+        newest, head = [newest[place] for place in sorted(kept)], head if head < len(top) else 0
     assert redrawn > 0
     assert len(top) == 4
 

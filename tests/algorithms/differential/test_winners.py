@@ -25,11 +25,11 @@ def by_rank(unit, size, choices, *taken):
 def test_a_run_of_rde_follows_its_equations(name, start, chance, x64):
     run = Replay(jm.algorithm(name, population=SIZE), DIM, BUDGET)
     top = by_value(zip(run.values, run.points, strict=True))
-    ring, head, history, cell, success_rate, share = list(top), 0, np.ones((5, 2)), 0, 0.5, 0.7
+    newest, head, history, cell, success_rate, share = list(top), 0, np.ones((5, 2)), 0, 0.5, 0.7
     seen_cases = set()
     while run.evaluations < BUDGET - SIZE:
         size, tried, successes, notes = len(top), 0, [], []
-        best_first = np.argsort([value for value, _ in ring], kind="stable")
+        best_first = np.argsort([value for value, _ in newest], kind="stable")
         edges = np.cumsum(np.exp(-3 * np.arange(size) / size))
         while tried < size:
             spent = run.evaluations / BUDGET
@@ -37,7 +37,7 @@ def test_a_run_of_rde_follows_its_equations(name, start, chance, x64):
             weights = 0.4 + 0.25 * math.tanh(5 * success_rate) + 0.02 * draws.normal(BATCH)
             rates = history[draws.integers(BATCH, 5), 1] + 0.05 * draws.normal(BATCH)
             chosen = draws.integers(BATCH, size)
-            leaders = draws.integers(BATCH, max(2, int(0.7 * size * math.exp(-7 * success_rate))))
+            pbests = draws.integers(BATCH, max(2, int(0.7 * size * math.exp(-7 * success_rate))))
             seconds = draws.uniform(BATCH)
             firsts = best_first[np.searchsorted(edges, draws.uniform(BATCH) * edges[-1])]
             ordered = draws.uniform(BATCH) * (1 - spent if name == "rde26" else 1) < share
@@ -48,20 +48,20 @@ def test_a_run_of_rde_follows_its_equations(name, start, chance, x64):
             perturbed = draws.uniform(BATCH) < chance
             certain, crossing = draws.integers(BATCH, DIM), draws.uniform((BATCH, DIM))
             nudges, fresh = draws.cauchy((BATCH, DIM)), draws.uniform((BATCH, DIM), -5, 10)
-            seen, tried = list(ring), tried + len(points)
+            seen, tried = list(newest), tried + len(points)
             for row, point in enumerate(points):
                 parent_value, parent = seen[chosen[row]]
                 weight, rate = weights[row], rates[row]
-                second = top[pick(seconds[row], size, leaders[row])]
-                donors = top[leaders[row]], seen[firsts[row]], second
+                second = top[pick(seconds[row], size, pbests[row])]
+                donors = top[pbests[row]], seen[firsts[row]], second
                 if ordered[row]:
                     weight = positive_cauchy(quantiles[row], means[row, 0], 0.1)
                     rate = means[row, 1] + 0.1 * normals[row]
                     elite = max(2, int(0.17 * size * (1 - spent / 2)))
-                    leader = by_rank(spins[row, 0], size, elite)
+                    pbest = by_rank(spins[row, 0], size, elite)
                     first = seen[best_first[by_rank(spins[row, 1], size, size)]]
-                    second = top[by_rank(spins[row, 2], size, size, leader)]
-                    donors = by_value([top[leader], first, second])
+                    second = top[by_rank(spins[row, 2], size, size, pbest)]
+                    donors = by_value([top[pbest], first, second])
                 best, middle, worst = (donor for _, donor in donors)
                 mutant = parent + weight * (best - parent) + weight * (middle - worst)
                 crosses = (crossing[row] < rate) | (np.arange(DIM) == certain[row])
@@ -72,7 +72,7 @@ def test_a_run_of_rde_follows_its_equations(name, start, chance, x64):
                 if values[row] <= parent_value:
                     successes.append((values[row], point))
                     notes.append((parent_value - values[row], weight, crosses.mean(), ordered[row]))
-                    ring[head], head = successes[-1], (head + 1) % size
+                    newest[head], head = successes[-1], (head + 1) % size
         notes = np.reshape(notes, (-1, 4))
         if successes:
             history[cell] = lehmer(notes[:, :2]), (history[cell, 1] + lehmer(notes[:, [0, 2]])) / 2
@@ -81,8 +81,8 @@ def test_a_run_of_rde_follows_its_equations(name, start, chance, x64):
         share = gained[1] / sum(gained) if min(gained) > 0 else 0.7
         success_rate = len(successes) / size
         top = by_value(top + successes)[: int(SIZE + (4 - SIZE) * run.evaluations / BUDGET)]
-        kept = np.argsort([value for value, _ in ring], kind="stable")[: len(top)]
-        ring, head = [ring[place] for place in sorted(kept)], head if head < len(top) else 0
+        kept = np.argsort([value for value, _ in newest], kind="stable")[: len(top)]
+        newest, head = [newest[place] for place in sorted(kept)], head if head < len(top) else 0
     assert len(seen_cases) == 4
 
 
@@ -100,7 +100,7 @@ def test_a_run_of_lshade_cnepsin_follows_its_equations(x64):
     first_size, budget = 24, 1100
     run = Replay(jm.algorithm("lshade_cnepsin", population=first_size), DIM, budget)
     members, archive = by_value(zip(run.values, run.points, strict=True)), []
-    history, cell, tallies, seen_cases = np.full((5, 3), 0.5), 0, [], set()
+    history, cell, outcomes, seen_cases = np.full((5, 3), 0.5), 0, [], set()
     generations = _generations_per_evaluation(first_size) * budget
 
     def repaired(point, parent):
@@ -108,33 +108,33 @@ def test_a_run_of_lshade_cnepsin_follows_its_equations(x64):
 
     # With fewer members the nearest half has no unique axes.
     while (size := len(members)) >= 8:
-        early, number, trials = run.evaluations <= budget / 2, len(tallies) + 1, []
+        early, number, trials = run.evaluations <= budget / 2, len(outcomes) + 1, []
         donors = [point for _, point in members] + archive
         while len(trials) < size:
             points, values, draws, late_draws = run.batch()
             coin, spin = draws.uniform(2)
             if not trials:
-                won, made = np.sum(tallies[-20:], axis=0).T if number > 20 else (None, None)
-                waving = coin < 0.5 if number <= 20 else won[0] / made[0] <= won[1] / made[1]
+                won, made = np.sum(outcomes[-20:], axis=0).T if number > 20 else (None, None)
+                sinusoidal = coin < 0.5 if number <= 20 else won[0] / made[0] <= won[1] / made[1]
                 near = sorted(donors[:size], key=lambda each: np.linalg.norm(each - donors[0]))
                 covariance = np.cov(np.transpose(near[: math.ceil(size / 2)]))
                 axes = np.linalg.eigh(covariance)[1] if spin < 0.4 else np.eye(DIM)
-                seen_cases |= {("waving", waving, early), ("rotated", spin < 0.4)}
+                seen_cases |= {("sinusoidal", sinusoidal, early), ("rotated", spin < 0.4)}
             means, normals = history[draws.integers(BATCH, 5)], draws.normal(BATCH)
             weights = positive_cauchy(draws.uniform(BATCH), means[:, 0], 0.1)
             frequencies = positive_cauchy(draws.uniform(BATCH), means[:, 2], 0.1)
             if early:
                 waves = np.sin(2 * np.pi * frequencies * number) * number / generations
-                weights = 0.5 * (1 + waving * waves)
+                weights = 0.5 * (1 + sinusoidal * waves)
             rates = np.where(means[:, 1] < 0, 0, np.clip(means[:, 1] + 0.1 * normals, 0, 1))
-            leaders = draws.integers(BATCH, max(2, int(0.11 * size + 0.5)))
+            pbests = draws.integers(BATCH, max(2, int(0.11 * size + 0.5)))
             firsts, seconds = draws.uniform(BATCH), draws.uniform(BATCH)
             certain, crossing = draws.integers(BATCH, DIM), draws.uniform((BATCH, DIM))
             for row, point in enumerate(points):
                 own, parent = len(trials), donors[len(trials)]
                 first = pick(firsts[row], size, own)
                 second = pick(seconds[row], len(donors), own, first)
-                step = donors[leaders[row]] - parent + donors[first] - donors[second]
+                step = donors[pbests[row]] - parent + donors[first] - donors[second]
                 mutant = repaired(parent + weights[row] * step, parent)
                 crosses = (crossing[row] < rates[row]) | (np.arange(DIM) == certain[row])
                 trial = axes @ np.where(crosses, mutant @ axes, parent @ axes)
@@ -152,9 +152,9 @@ def test_a_run_of_lshade_cnepsin_follows_its_equations(x64):
         if notes:
             history[cell] = [lehmer(np.array(notes)[:, [0, k]]) for k in (1, 2, 3)]
             cell = (cell + 1) % 5
-        tallies.append([(1, 2), (len(notes), size)][:: 1 if waving else -1])
+        outcomes.append([(1, 2), (len(notes), size)][:: 1 if sinusoidal else -1])
         target = first_size + (4 - first_size) * run.evaluations / budget
         members = by_value(members)[: int(target + 0.5)]
         archive = archive[: int(1.4 * len(members))]
-    assert {("waving", True, True), ("waving", False, True), ("rotated", True)} < seen_cases
+    assert {("sinusoidal", True, True), ("sinusoidal", False, True), ("rotated", True)} < seen_cases
     assert not early

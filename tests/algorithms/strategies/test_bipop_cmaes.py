@@ -18,8 +18,8 @@ def test_restarts_follow_the_rules_of_both_regimes():
 
     def step(state, _):
         state = algorithm.step(state, terraces)
-        run = state.memory.run
-        return state, (run.ledger.draws, run.doublings, run.gaussian.scale[0])
+        cma = state.memory.state
+        return state, (cma.restart_budget.draws, cma.doublings, cma.gaussian.sigma[0])
 
     state = algorithm.init(jax.random.key(0), (-1, 1), dim=2, budget=10**6)
     draws, doublings, scales = map(np.array, jax.lax.scan(step, state, length=20_000)[1])

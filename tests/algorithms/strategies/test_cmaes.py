@@ -28,7 +28,7 @@ def test_generations_follow_the_tutorial(name, x64):
     run = Replay(jm.algorithm(name, population=batch), n, 10**6, **start)
     first = run.memory
     for doublings in (0, 2):
-        run.memory = first._replace(run=first.run._replace(doublings=jnp.int32(doublings)))
+        run.memory = first._replace(state=first.state._replace(doublings=jnp.int32(doublings)))
         size = batch << doublings
         raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
         good, bad = raw[raw > 0], raw[raw < 0]
@@ -99,7 +99,7 @@ def test_restarts_solve_rastrigin_in_float32_on_an_awkward_box_whatever_the_neig
     def run(seed):
         state = algorithm.init(jax.random.key(seed), (lower, upper), budget=54_000)
         state = jax.lax.fori_loop(0, 6000, lambda _, now: algorithm.step(now, rastrigin), state)
-        return state.best_f, state.memory.run
+        return state.best_f, state.memory.state
 
     best, last = run(np.array([0, 1, 2]))
     assert best.max() < 1e-3
