@@ -10,7 +10,7 @@ from pathlib import Path
 from jaxopt_meta.files.paths import as_path
 from jaxopt_meta.results import store
 from jaxopt_meta.results.exchange import reading
-from jaxopt_meta.results.exchange.stated import Stated
+from jaxopt_meta.results.exchange.options import LoadOptions
 from jaxopt_meta.results.merging import merge, origin_flags
 from jaxopt_meta.results.parts import Part
 from jaxopt_meta.results.results import Results
@@ -69,7 +69,9 @@ def load(
     """
     if isinstance(source, list | tuple):
         raise TypeError(f"load takes no list, got {source!r:.200}: write load(first, second)")
-    options = Stated(suite, dim, budget, measure, numbering, cells, algorithm, problem, pattern)
+    options = LoadOptions(
+        suite, dim, budget, measure, numbering, cells, algorithm, problem, pattern
+    )
     parts = []
     for position, each in enumerate((source, *more), start=1):
         if isinstance(each, Results):
@@ -90,7 +92,7 @@ def load(
     return results
 
 
-def _open_path(path: Path, options: Stated) -> list[Part]:
+def _open_path(path: Path, options: LoadOptions) -> list[Part]:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Give a sweep's folder or a results file.")
     if not path.is_dir():
@@ -103,7 +105,7 @@ def _open_path(path: Path, options: Stated) -> list[Part]:
             raise store.no_manifest(path)
     opened = []
     for part in parts:
-        part = options.applied(part)
+        part = options.apply_to(part)
         manifest = part.manifest | origin_flags([part])
         opened.append(replace(part, manifest=manifest))
     return opened

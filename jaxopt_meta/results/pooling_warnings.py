@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxopt_meta.files.table_cells import heading_words
-from jaxopt_meta.results.exchange import headings
+from jaxopt_meta.results.exchange.spreadsheets import headings
 from jaxopt_meta.results.run_table import CELL, direction_signs
 from jaxopt_meta.results.tables import RUN_COLUMNS
 

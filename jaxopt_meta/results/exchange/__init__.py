@@ -1,1 +1,1 @@
-"""Results in the files of other tools and of papers (docs/reference/exchange.md)."""
+"""Read and write results in the formats of other tools and papers (docs/reference/exchange.md)."""

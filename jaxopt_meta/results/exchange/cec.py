@@ -1,10 +1,9 @@
-"""Submissions to the CEC competitions: a matrix for each algorithm, function and dimension."""
+"""Read submissions to the CEC competitions: a matrix for each algorithm, function and dimension."""
 
 from __future__ import annotations
 
-import io
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,197 +11,241 @@ import numpy as np
 import pandas as pd
 
 from jaxopt_meta.problems.suites.cec_tables import EDITIONS
-from jaxopt_meta.results.exchange import cec_matrices, cec_names, contents
-from jaxopt_meta.results.exchange.cec_matrices import POWERS, SHARES, STEPS, Matrix
-from jaxopt_meta.results.exchange.cec_names import Name
+from jaxopt_meta.results.exchange import export_record
+from jaxopt_meta.results.exchange.cec_matrices import (
+    ROWS_2024,
+    Matrix,
+    as_matrix,
+    layout_checkpoints,
+    layout_rows,
+)
+from jaxopt_meta.results.exchange.cec_names import FileName, parse_name
 from jaxopt_meta.results.exchange.logs import FAILED, Log
-from jaxopt_meta.results.exchange.stated import LATER_YEARS, Stated
+from jaxopt_meta.results.exchange.options import LATER_YEARS, LoadOptions
 from jaxopt_meta.results.run_table import SOLVED
 from jaxopt_meta.results.wording import counted
 
-_BUDGET_A_VARIABLE = 10_000
+_BUDGET_PER_VARIABLE = 10_000
 
 
-def read_logs(files: Mapping[Path, np.ndarray], stated: Stated, doubts: list[str]) -> list[Log]:
-    """From the numbers in each file."""
-    exported, logs = contents.Contents(), {}
-    submissions: dict[tuple[Path, str | None], dict[Path, Name]] = defaultdict(dict)
+def read_logs(
+    files: Mapping[Path, np.ndarray], options: LoadOptions, warnings: list[str]
+) -> list[Log]:
+    """One log for each file.
+
+    Args:
+        files: The numbers in each file, with shape `[rows, columns]`.
+        options: The user's options.
+        warnings: Warnings are appended to it.
+    """
+    records = export_record.ExportRecords()
+    logs = {}
     matrices = {}
+    # A submission is the files of one algorithm in one folder.
+    submissions: dict[tuple[Path, str | None], dict[Path, FileName]] = defaultdict(dict)
     for path, numbers in files.items():
-        if (log := exported.log_of(path)) is not None:
-            logs[path] = _exported(path, log, numbers)
-        else:
-            matrices[path] = cec_matrices.oriented(str(path), numbers)
-            name = cec_names.parsed(path, stated.pattern) or Name()
-            submissions[path.parent, name.algorithm][path] = name
+        recorded = records.log_of(path)
+        if recorded is not None:
+            logs[path] = _read_own_export(path, recorded, numbers)
+            continue
+        matrices[path] = as_matrix(str(path), numbers)
+        name = parse_name(path, options.pattern) or FileName()
+        submissions[path.parent, name.algorithm][path] = name
     for names in submissions.values():
-        is_late = any(len(matrices[path].errors) >= STEPS for path in names)
-        for path, (algorithm, problem, dim) in _identified(names, stated, is_late).items():
-            logs[path] = _log(path, matrices[path], algorithm, problem, dim, stated)
-    if rising := [path for path in matrices if matrices[path].rises]:
-        doubts.append(
-            f"in {counted(len(rising), 'file')}, such as {rising[0]}, an error rises from one "
-            "checkpoint to the next. The last checkpoint is taken as the result."
-        )
-    if failed := [path for path in matrices if np.isinf(matrices[path].errors[-1]).any()]:
-        doubts.append(
-            f"in {counted(len(failed), 'file')}, such as {failed[0]}, runs end in NaN, infinity "
-            "or 1e300. They are counted as failed."
-        )
-    seen: dict[str, Path] = {}
-    for path, log in logs.items():
-        if seen.setdefault(log.title, path) != path:
-            raise ValueError(f"both {seen[log.title]} and {path} hold {log.title}: leave one out")
+        logs.update(_read_submission(names, matrices, options))
+    warnings.extend(_matrix_warnings(matrices))
+    _refuse_repeats(logs)
     return [logs[path] for path in files]
 
 
-def _identified(
-    names: dict[Path, Name], stated: Stated, is_late: bool
-) -> dict[Path, tuple[str, str, int]]:
-    """The algorithm, problem and dimension of the files of one submission."""
-    first = next(iter(names))
-    if stated.suite is None and "/" not in (stated.problem or ""):
-        raise ValueError(
-            f"{first} is a CEC matrix, which does not state its suite: give suite, such as "
-            f"suite='{'cec2024' if is_late else 'cec2017'}'"
+def _matrix_warnings(matrices: Mapping[Path, Matrix]) -> list[str]:
+    with_rises = []
+    with_failures = []
+    for path, matrix in matrices.items():
+        if matrix.rise_count:
+            with_rises.append(path)
+        if np.isinf(matrix.errors[-1]).any():
+            with_failures.append(path)
+    warnings = []
+    if with_rises:
+        warnings.append(
+            f"In {counted(len(with_rises), 'file')}, such as {with_rises[0]}, an error rises from "
+            "one checkpoint to the next. The last checkpoint is taken as the result."
         )
-    edition = EDITIONS.get(stated.family or "")
-    if edition and all(name.may_swap for name in names.values()):
-        swapped = {
-            path: name._replace(function=name.dim, dim=name.function)
-            for path, name in names.items()
-        }
+    if with_failures:
+        warnings.append(
+            f"In {counted(len(with_failures), 'file')}, such as {with_failures[0]}, some runs end "
+            "in NaN, infinity or 1e300. They are counted as failed."
+        )
+    return warnings
 
-        def fits(name: Name) -> bool:
-            return name.function in edition.recipes and name.dim in edition.budgets
 
-        if not all(map(fits, names.values())) and all(map(fits, swapped.values())):
-            if all(name.function in edition.recipes and name.dim == 2 for name in names.values()):
-                raise ValueError(
-                    f"{first}: give pattern, such as '{{algorithm}}_{{function}}_{{dim}}'"
-                )
-            names = swapped
+def _refuse_repeats(logs: Mapping[Path, Log]) -> None:
+    first_paths: dict[str, Path] = {}
+    for path, log in logs.items():
+        first_path = first_paths.setdefault(log.title, path)
+        if path != first_path:
+            raise ValueError(f"Both {first_path} and {path} hold {log.title}. Leave one out.")
+
+
+def _read_submission(
+    names: dict[Path, FileName], matrices: Mapping[Path, Matrix], options: LoadOptions
+) -> dict[Path, Log]:
+    first_path = next(iter(names))
+    has_2024_layout = any(len(matrices[path].errors) >= ROWS_2024 for path in names)
+    problem_names_suite = "/" in (options.problem or "")
+    if options.suite is None and not problem_names_suite:
+        example = "cec2017"
+        if has_2024_layout:
+            example = "cec2024"
+        raise ValueError(
+            f"{first_path} is a CEC matrix, which does not state its suite: give suite, such as "
+            f"suite='{example}'"
+        )
+    if _dim_comes_first(first_path, names.values(), options):
+        names = {path: name.swapped() for path, name in names.items()}
+
     numbers = [name.function for name in names.values() if name.function is not None]
-    is_official = all(name.is_official for name in names.values()) and stated.suite in LATER_YEARS
-    if is_official and stated.numbering is None and 30 not in numbers:
-        shift = True
+    has_official_names = all(name.is_official for name in names.values())
+    follows_2024_rules = has_official_names and options.suite in LATER_YEARS
+    if follows_2024_rules and options.numbering is None and 30 not in numbers:
+        is_renumbered = True
     else:
-        shift = stated.is_renumbered(str(first), numbers, late=is_late)
-    found = {}
-    for path, name in names.items():
-        problem = stated.problem
-        if name.function is not None and stated.family:
-            problem = f"F{name.function + (shift and name.function > 1)}"
-        if problem and "/" not in problem:
-            problem = f"{stated.family}/{f'F{problem}' if problem.isdecimal() else problem}"
-        algorithm, dim = name.algorithm or stated.algorithm, name.dim or stated.dim
-        if not algorithm or not problem or not dim:
-            facts = {"algorithm": algorithm, "problem": problem, "dim": dim}
-            lacking = " and ".join(fact for fact in facts if not facts[fact])
-            raise ValueError(
-                f"the name of {path} does not state its {lacking}: give {lacking}, or a pattern "
-                "such as '{algorithm}_{function}_{dim}'"
-            )
-        found[path] = algorithm, problem, dim
-    return found
+        is_renumbered = options.is_renumbered(
+            str(first_path), numbers, has_2024_layout=has_2024_layout
+        )
+    logs = {path: _empty_log(path, name, is_renumbered, options) for path, name in names.items()}
+    return {path: _with_matrix(path, log, matrices[path], options) for path, log in logs.items()}
 
 
-def _log(path: Path, matrix: Matrix, algorithm: str, problem: str, dim: int, stated: Stated) -> Log:
-    errors, used, marks, _ = matrix
-    suite = problem.rpartition("/")[0]
-    budget = int(marks[-1]) if marks is not None else stated.budget or _usual_budget(suite, dim)
+def _dim_comes_first(first_path: Path, names: Collection[FileName], options: LoadOptions) -> bool:
+    """Whether names such as "Alg_100_1" fit the suite only with their two numbers swapped."""
+    edition = EDITIONS.get(options.catalog_suite or "")
+    if edition is None or not all(name.may_swap for name in names):
+        return False
+
+    def fits(name: FileName) -> bool:
+        return name.function in edition.recipes and name.dim in edition.budgets
+
+    if all(fits(name) for name in names):
+        return False
+    if not all(fits(name.swapped()) for name in names):
+        return False
+    # "Alg_10_2" may be F2 at dim 10, or F10 at dim 2.
+    if all(name.function in edition.recipes and name.dim == 2 for name in names):
+        raise ValueError(
+            f"The name of {first_path} does not show which number is the dimension: "
+            "give pattern, such as '{algorithm}_{function}_{dim}'"
+        )
+    return True
+
+
+def _empty_log(path: Path, name: FileName, is_renumbered: bool, options: LoadOptions) -> Log:
+    """The algorithm, the problem and the dimension of a file, from its name and the options."""
+    algorithm = name.algorithm or options.algorithm
+    problem = _problem_name(name, is_renumbered, options)
+    dim = name.dim or options.dim
+    if not algorithm or not problem or not dim:
+        facts = {"algorithm": algorithm, "problem": problem, "dim": dim}
+        missing = " and ".join(fact for fact in facts if not facts[fact])
+        raise ValueError(
+            f"The name of {path} does not state its {missing}: give {missing}, or a pattern "
+            "such as '{algorithm}_{function}_{dim}'"
+        )
+    return Log(algorithm, problem, dim, options.measure or "error")
+
+
+def _problem_name(name: FileName, is_renumbered: bool, options: LoadOptions) -> str | None:
+    suite = options.catalog_suite
+    if name.function is not None and suite:
+        number = name.function
+        if is_renumbered and number > 1:
+            number += 1
+        return f"{suite}/F{number}"
+    problem = options.problem
+    if problem is None or "/" in problem:
+        return problem
+    if problem.isdecimal():
+        return f"{suite}/F{problem}"
+    return f"{suite}/{problem}"
+
+
+def _with_matrix(path: Path, log: Log, matrix: Matrix, options: LoadOptions) -> Log:
+    budget = _budget(path, log, matrix, options)
+    errors = matrix.errors
+    row_count, run_count = errors.shape
+    runs = pd.DataFrame({"evaluations": budget, "budget": budget}, index=range(run_count))
+    if log.measure == "error":
+        errors = _with_solved_as_zero(errors, log.suite)
+    used = matrix.evaluations_used
+    if log.measure == "error" and used is not None:
+        # Some submissions state the budget for solved runs too.
+        stopped_at_target = (errors[-1] <= SOLVED) & (used < budget)
+        runs["evaluations"] = used
+        runs["target_error"] = SOLVED
+        runs["evaluations_to_target"] = np.where(stopped_at_target, used, np.nan)
+    checkpoints = matrix.checkpoints
+    if checkpoints is None:
+        checkpoints = layout_checkpoints(row_count, budget, log.dim)
+    return _with_errors(replace(log, runs=runs), checkpoints, errors)
+
+
+def _budget(path: Path, log: Log, matrix: Matrix, options: LoadOptions) -> int:
+    budget = options.budget or _competition_budget(log.suite, log.dim)
+    if matrix.checkpoints is not None:
+        budget = int(matrix.checkpoints[-1])
     if budget is None:
         raise ValueError(
-            f"{path} does not state its budget, nor does {suite} at dim {dim}: give budget"
+            f"{path} does not state its budget, and {log.suite} has no standard budget at dim "
+            f"{log.dim}: give budget"
         )
+    used = matrix.evaluations_used
     if used is not None and used.max() > 1.01 * budget:
         raise ValueError(
             f"{path} has a run of {used.max():.0f} evaluations, above the budget of {budget}: "
             "give budget, or check suite and dim"
         )
-    measure = stated.measure or "error"
-    if suite == "cec2022" and measure == "error":
-        errors = np.where(errors == SOLVED, 0.0, errors)  # its way of writing "solved"
-    runs = pd.DataFrame({"evaluations": budget, "budget": budget}, index=range(errors.shape[1]))
-    if used is not None and measure == "error":
-        # Some state the budget for solved runs too.
-        reached = np.where((errors[-1] <= SOLVED) & (used < budget), used, np.nan)
-        runs = runs.assign(evaluations=used, target_error=SOLVED, evaluations_to_target=reached)
-    marks = cec_matrices.checkpoints(len(errors), budget, dim) if marks is None else marks
-    return _without_repeats(Log(algorithm, problem, dim, measure, marks, errors.T, runs))
+    return budget
 
 
-def _usual_budget(suite: str, dim: int) -> int | None:
+def _competition_budget(suite: str, dim: int) -> int | None:
     if suite in ("cec2014", "cec2017"):
-        return _BUDGET_A_VARIABLE * dim
-    return EDITIONS[suite].budgets.get(dim) if suite in EDITIONS else None
+        return _BUDGET_PER_VARIABLE * dim
+    if suite in EDITIONS:
+        return EDITIONS[suite].budgets.get(dim)
+    return None
 
 
-def _without_repeats(log: Log) -> Log:
-    kept = np.flatnonzero(np.diff(log.marks, append=np.inf))
-    return replace(log, marks=log.marks[kept], figures=log.figures[:, kept])
+def _with_solved_as_zero(errors: np.ndarray, suite: str) -> np.ndarray:
+    """CEC 2022 writes the error of a solved run as 1e-8."""
+    if suite == "cec2022":
+        return np.where(errors == SOLVED, 0.0, errors)
+    return errors
 
 
-def _exported(path: Path, log: Log, numbers: np.ndarray) -> Log:
-    contents.check_shape(path, log, numbers.shape[1])
-    rows = _rows(log, late=len(numbers) == STEPS)
-    if len(numbers) != rows + (log.suite == "cec2022"):
-        raise ValueError(f"{path} has {len(numbers)} rows, not as many as when it was exported")
-    errors = np.where(numbers[:rows] < FAILED, numbers[:rows], np.inf)
-    if log.suite == "cec2022":
-        errors = np.where(errors == SOLVED, 0.0, errors)
-    marks = cec_matrices.checkpoints(rows, int(log.marks[-1]), log.dim)
-    return _without_repeats(replace(log, marks=marks, figures=errors.T))
+def _with_errors(log: Log, checkpoints: np.ndarray, errors: np.ndarray) -> Log:
+    """`errors` has the shape `[checkpoints, runs]`. Of equal checkpoints, the last one is kept."""
+    is_last = np.diff(checkpoints, append=np.inf) != 0
+    return replace(log, checkpoints=checkpoints[is_last], curves=errors.T[:, is_last])
 
 
-def _rows(log: Log, *, late: bool) -> int:
-    return STEPS if late else POWERS if log.suite.startswith(("cec2020", "cec2022")) else SHARES
-
-
-def _matrix(log: Log, *, late: bool) -> tuple[np.ndarray, Log]:
-    """The errors as the competition wants them, and the log with only their checkpoints."""
-    budget = int(log.marks[-1])
-    marks = cec_matrices.checkpoints(_rows(log, late=late), budget, log.dim)
-    if not np.isin(marks, log.marks).all():
-        advice = f"sweep with checkpoints={STEPS}" if late else "use format 'ioh' or 'coco'"
+def _read_own_export(path: Path, recorded: Log, numbers: np.ndarray) -> Log:
+    row_count, run_count = numbers.shape
+    export_record.check_run_count(path, recorded, run_count)
+    error_rows = layout_rows(recorded.suite)
+    if row_count == ROWS_2024:
+        error_rows = ROWS_2024
+    expected_rows = error_rows
+    if recorded.suite == "cec2022":
+        # The last row holds the evaluations used.
+        expected_rows += 1
+    if row_count != expected_rows:
         raise ValueError(
-            f"the curves of {log.title} lack some of the {len(marks):,} checkpoints: {advice}"
+            f"{path} has {row_count} rows, but had another number when it was exported. "
+            f"If you changed it on purpose, delete {export_record.NAME}."
         )
-    errors = log.figures[:, np.searchsorted(log.marks, marks)].T
-    if log.suite in EDITIONS:
-        errors = np.where(errors < SOLVED, SOLVED if log.suite == "cec2022" else 0.0, errors)
-    return np.minimum(errors, FAILED), replace(log, marks=np.unique(marks))
-
-
-def text_file(log: Log, label: str, function: str, doubts: list[str]) -> tuple[str, bytes, Log]:
-    """The layout of the problem's year, or of 2017 if it has none."""
-    errors, kept = _matrix(log, late=False)
-    lines = [" ".join(map(repr, row)) for row in errors.tolist()]
-    if log.suite == "cec2022":
-        lines.append(" ".join(map(str, _evaluations_used(log, doubts))))
-    return f"{label}_{function}_{log.dim}.txt", "\n".join([*lines, ""]).encode(), kept
-
-
-def matlab_file(log: Log, label: str) -> tuple[str, bytes, Log]:
-    """The layout since 2024."""
-    from scipy.io import savemat
-
-    if log.suite != "cec2017" or log.number in (None, 2):
-        raise ValueError(
-            f"format 'cec2024' is for CEC 2017 without F2, not for {log.title}: leave that out"
-        )
-    errors, kept = _matrix(log, late=True)
-    savemat(content := io.BytesIO(), {"Min_EV": errors}, do_compression=True)
-    return f"{label}_F{max(1, (log.number or 1) - 1)}_Min_EV.mat", content.getvalue(), kept
-
-
-def _evaluations_used(log: Log, doubts: list[str]) -> list[int]:
-    solved = log.figures <= SOLVED
-    noticed = np.where(solved[:, -1], log.marks[solved.argmax(axis=1)], log.marks[-1])
-    exact = log.runs["evaluations_to_target"].where(log.runs["target_error"] == SOLVED)
-    if (solved[:, -1] & exact.isna()).any():
-        doubts.append(
-            f"the runs of {log.title} did not record when they reached 1e-8, so the last row has "
-            "the next checkpoint: sweep with target_error=1e-8"
-        )
-    return exact.fillna(pd.Series(noticed)).astype(int).tolist()
+    errors = numbers[:error_rows]
+    errors = np.where(errors < FAILED, errors, np.inf)
+    errors = _with_solved_as_zero(errors, recorded.suite)
+    checkpoints = layout_checkpoints(error_rows, recorded.budget, recorded.dim)
+    return _with_errors(recorded, checkpoints, errors)

@@ -1,184 +1,137 @@
-"""The layouts of the CEC competitions' matrices, and finding one in a file."""
+"""The layouts of the CEC competitions' matrices, and which layout an array of numbers has."""
 
 from __future__ import annotations
 
-from collections import Counter
-from functools import partial
-from pathlib import Path
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxopt_meta.engine.checkpoints import power_checkpoints
-from jaxopt_meta.files import matlab
-from jaxopt_meta.files.sheets import Sheet, is_number
-from jaxopt_meta.files.table_columns import NumberReader
-from jaxopt_meta.files.table_files import Cell, Row
-from jaxopt_meta.results.exchange import headings
+from jaxopt_meta.files.sheets import cell_text
 from jaxopt_meta.results.exchange.logs import FAILED
-from jaxopt_meta.results.exchange.wide_layout import counts_up, text_of
+from jaxopt_meta.results.exchange.spreadsheets.wide_cells import counts_up
 
-SHARES, POWERS, STEPS = 14, 16, 1000
-_FEWEST = 10
-_PERCENTAGES = (1, 2, 3, 5, *range(10, 101, 10))
-# Some submissions record a rise here and there. Any other table rises about every second step.
-_MOST_RISES = 0.05
+# The number of checkpoints in each layout. CEC 2014 is like 2017, and CEC 2022 is like 2020.
+ROWS_2017 = 14
+ROWS_2020 = 16
+ROWS_2024 = 1000
+_PERCENTAGES_2017 = (1, 2, 3, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100)
+# In some submissions, a few errors rise. In another kind of table, about half of the steps rise.
+_MAX_SHARE_OF_RISES = 0.05
 
 
 class Matrix(NamedTuple):
-    """Errors as [checkpoints, runs], with the evaluations that each run `used`, if it says so.
+    """The content of one file.
 
     Attributes:
-        marks: The checkpoints, if the file has a column of them.
-        rises: How often an error is above the one before.
+        errors: Shape `[checkpoints, runs]`.
+        evaluations_used: Shape `[runs]`, if the file has a last row of them.
+        checkpoints: Shape `[checkpoints]`, if the file has a first column of them.
+        rise_count: How often an error is higher than the one before it.
     """
 
     errors: np.ndarray
-    used: np.ndarray | None
-    marks: np.ndarray | None
-    rises: int
+    evaluations_used: np.ndarray | None
+    checkpoints: np.ndarray | None
+    rise_count: int
 
 
-def checkpoints(rows: int, budget: int, dim: int) -> np.ndarray:
-    """The evaluations at which a layout records. Small budgets repeat some."""
-    if rows == POWERS:
+def layout_rows(suite: str) -> int:
+    """The number of checkpoints in the text files of a suite."""
+    if suite.startswith(("cec2020", "cec2022")):
+        return ROWS_2020
+    return ROWS_2017
+
+
+def layout_checkpoints(row_count: int, budget: int, dim: int) -> np.ndarray:
+    """The evaluations at which a layout records, as `[row_count]`. A small budget repeats some."""
+    if row_count == ROWS_2020:
         return np.array(power_checkpoints(budget, dim))
-    shares = [10 * each for each in _PERCENTAGES] if rows == SHARES else range(1, STEPS + 1)
-    return np.array([max(1, budget * share // STEPS) for share in shares])
+    thousandths: Sequence[int] = range(1, 1001)
+    if row_count == ROWS_2017:
+        thousandths = [10 * percentage for percentage in _PERCENTAGES_2017]
+    checkpoints = [budget * share // 1000 for share in thousandths]
+    return np.maximum(checkpoints, 1)
 
 
-def matlab_numbers(path: Path, content: bytes) -> np.ndarray:
-    found = {
-        name: each for name, each in matlab.read_matrices(path, content).items() if each.size > 1
-    }
-    wide = {name: each for name, each in found.items() if min(each.shape) > 1} or found
-    if len(wide) != 1:
+def as_matrix(source: str, numbers: np.ndarray) -> Matrix:
+    """Choose the orientation that fits a layout, and in which the errors rise least.
+
+    Args:
+        source: The file, for messages.
+        numbers: The numbers in the file, with shape `[rows, columns]`.
+    """
+    row_count, column_count = numbers.shape
+    transposed = numbers.T
+    # If each row is a run, the first column may number the runs.
+    first_column = [cell_text(number) for number in numbers[:2000, 0].tolist()]
+    if column_count > 1 and counts_up(first_column):
+        transposed = transposed[1:]
+    candidates = []
+    for oriented in (numbers, transposed):
+        matrix = _fit_layout(oriented)
+        if matrix is not None:
+            candidates.append(matrix)
+    if not candidates:
         raise ValueError(
-            f"{path} must hold one matrix of errors, but has {', '.join(wide)[:200] or 'none'}: "
-            "save only that one"
+            f"{source} holds {row_count} x {column_count} numbers. A CEC matrix has {ROWS_2017}, "
+            f"{ROWS_2020} or {ROWS_2024:,} checkpoints. If this is another table, add a header."
         )
-    return next(iter(wide.values()))
-
-
-def grid_numbers(grid: Sheet) -> np.ndarray | None:
-    """The sheet's block of numbers, or None if it has none, or labels that name its columns."""
-    rows = [(number, *_after_labels(cells)) for number, cells in grid.rows]
-    sizes: Counter[int] = Counter()
-    for _, _, cells in rows:
-        sizes[len(cells)] += len(cells)
-    width = max(sizes, key=lambda size: sizes[size])
-    # Titles may end in numbers too.
-    inside = [at for at, (_, _, cells) in enumerate(rows) if 2 * len(cells) > width]
-    if inside and counts_up([text_of(cell) for cell in rows[inside[0]][2]]):
-        del inside[0]  # a header that numbers the runs
-    if len(inside) < _FEWEST and width < _FEWEST:
-        return None
-    if not inside or _has_labels(grid.rows[: inside[0]], grid.rows[inside[0]][1], width):
-        return None
-    last = max(at for at, (_, start, cells) in enumerate(rows) if at in inside[-1:] or not start)
-    body = rows[inside[0] : last + 1]
-    usual = next(start for _, start, cells in rows if len(cells) == width)
-    for number, start, cells in body:
-        if len(cells) != width:
-            if start > usual:
-                text = text_of(dict(grid.rows)[number][start - 1])[:40]
-                raise ValueError(f"{grid.where(start - 1, number)}: {text!r} is not a number")
-            raise ValueError(
-                f"{grid.source}, row {number} has {len(cells)} numbers, and most rows have "
-                f"{width}: complete it, or delete it if it is a note"
-            )
-    plain = [_plain(cells) if grid.delimiter != ";" else None for _, _, cells in body]
-    if all(row is not None for row in plain):
-        return np.array(plain)
-    numbers = NumberReader((cell for _, _, cells in body for cell in cells), grid.delimiter)
-    return np.array(
-        [
-            [
-                numbers.read(cell, partial(grid.where, at, row))
-                for at, cell in enumerate(cells, start)
-            ]
-            for row, start, cells in body
-        ]
-    )
-
-
-def _has_labels(above: list[Row], first: list[Cell], width: int) -> bool:
-    """Whether a header, or the first row, names more than runs and checkpoints."""
-    for _, cells in above[-2:]:
-        names = [text_of(cell) for cell in cells if cell != ""]
-        if len(names) > 1 and width - 1 <= len(cells) <= width + 3:
-            numbered = [name for name in names if name[-1].isdigit()]
-            are_runs = 2 * len(numbered) > len(names) and _number_runs(numbered[-width:])
-            if not are_runs or headings.role(names[0]) in ("algorithm", "problem"):
-                return True
-    return headings.is_function(text_of(first[0]))
-
-
-def _after_labels(cells: list[Cell]) -> tuple[int, list[Cell]]:
-    """Where the numbers at the end of a row start, and those."""
-    start = 0 if _plain(cells) is not None else len(cells)
-    while start and cells[start - 1] != "" and is_number(cells[start - 1]):
-        start -= 1
-    return start, cells[start:]
-
-
-def _plain(cells: list[Cell]) -> list[float] | None:
-    """The quick way, for numbers as programs write them."""
-    try:
-        return None if "_" in "".join(map(str, cells)) else [float(cell) for cell in cells]
-    except ValueError:
-        return None
-
-
-def _number_runs(names: list[str]) -> bool:
-    """True for "Run 1", "Run 2", ..., but not for "F1", "F2", ..."""
-    stem = names[0].rstrip("0123456789")
-    numbers = [name.removeprefix(stem).lstrip("0") or "0" for name in names]
-    return not headings.is_function(names[0]) and (counts_up(numbers) or numbers == ["1", "2"])
-
-
-def oriented(source: str, numbers: np.ndarray) -> Matrix:
-    """The reading that fits a layout, and in which errors do not rise."""
-    readings = [numbers, numbers.T]
-    # With a row a run, the first column may number them.
-    if numbers.shape[1] > 1 and counts_up([text_of(each) for each in numbers[:2000, 0].tolist()]):
-        readings[1] = numbers[:, 1:].T
-    fitting = [matrix for each in readings if (matrix := _fitted(each)) is not None]
-    if not fitting:
-        raise ValueError(
-            f"{source} holds {numbers.shape[0]} x {numbers.shape[1]} numbers. A CEC matrix has "
-            f"{SHARES}, {POWERS} or {STEPS:,} checkpoints, and any other table needs a header"
-        )
-    best = min(fitting, key=lambda matrix: matrix.rises)
-    if best.rises > _MOST_RISES * best.errors.size:
+    best = min(candidates, key=lambda matrix: matrix.rise_count)
+    if best.rise_count > _MAX_SHARE_OF_RISES * best.errors.size:
         raise ValueError(
             f"{source} has the shape of a CEC matrix, but its errors rise from one checkpoint to "
-            "the next: if it is another table, give it a header"
+            "the next. If this is another table, add a header."
         )
     return best
 
 
-def _fitted(numbers: np.ndarray) -> Matrix | None:
-    marks = used = None
+def _fit_layout(numbers: np.ndarray) -> Matrix | None:
+    """Read each row as a checkpoint. None if that fits no layout."""
+    if len(numbers) < ROWS_2017:
+        return None
     errors = np.where(numbers < FAILED, numbers, np.inf)
-    if len(errors) < SHARES:
+    checkpoints = None
+    evaluations_used = None
+    # A first column that rises holds the checkpoints, or numbers the rows.
+    first_column = errors[:, 0]
+    first_column_rises = (first_column[1:] > first_column[:-1]).all()
+    if errors.shape[1] > 1 and first_column_rises:
+        errors = errors[:, 1:]
+        if _are_counts(first_column) and first_column[-1] > len(first_column):
+            checkpoints = first_column.astype(np.int64)
+    if _ends_with_evaluations_used(errors):
+        evaluations_used = errors[-1]
+        errors = errors[:-1]
+        checkpoints = None
+    has_initial_row = len(errors) == ROWS_2024 + 1
+    if has_initial_row and checkpoints is None:
+        # This row is for the first population, whose size the file does not state.
+        errors = errors[1:]
+    if not has_initial_row and len(errors) not in (ROWS_2017, ROWS_2020, ROWS_2024):
         return None
-    # A first column that rises holds the checkpoints, or numbers them.
-    if errors.shape[1] > 1 and (errors[1:, 0] > errors[:-1, 0]).all():
-        first, errors = errors[:, 0], errors[:, 1:]
-        marks = first.astype(np.int64) if _is_counts(first) and first[-1] > len(first) else None
-    last = errors[-1]
-    if len(errors) in (SHARES + 1, POWERS + 1, STEPS + 1, STEPS + 2) and _is_counts(last):
-        # Runs that are never solved all state the budget, which their errors may exceed.
-        is_budget = (last == last[0]).all() and last[0] != errors[-2, 0]
-        if len(errors) != STEPS + 1 or is_budget or (last > errors[-2]).any():
-            errors, used, marks = errors[:-1], last, None
-    if len(errors) == STEPS + 1 and marks is None:
-        errors = errors[1:]  # of the first population, whose size is not stated
-    if len(errors) not in (SHARES, POWERS, STEPS) and (marks is None or len(errors) != STEPS + 1):
-        return None
-    return Matrix(errors, used, marks, int((errors[1:] > errors[:-1]).sum()))
+    rises = errors[1:] > errors[:-1]
+    return Matrix(errors, evaluations_used, checkpoints, int(rises.sum()))
 
 
-def _is_counts(numbers: np.ndarray) -> bool:
-    return bool(((numbers >= 1) & (numbers < 2**53) & (numbers == np.round(numbers))).all())
+def _ends_with_evaluations_used(errors: np.ndarray) -> bool:
+    rows_before_last = len(errors) - 1
+    if rows_before_last not in (ROWS_2017, ROWS_2020, ROWS_2024, ROWS_2024 + 1):
+        return False
+    previous, last = errors[-2:]
+    if not _are_counts(last):
+        return False
+    if rows_before_last != ROWS_2024:
+        return True
+    # 1,001 rows may also be an initial row and 1,000 checkpoints.
+    # If no run is solved, all state the budget, and their errors may be higher than the budget.
+    is_constant = (last == last[0]).all()
+    is_budget = is_constant and last[0] != previous[0]
+    return bool(is_budget or (last > previous).any())
+
+
+def _are_counts(numbers: np.ndarray) -> bool:
+    is_in_range = (numbers >= 1) & (numbers < 2**53)
+    is_whole = numbers == np.round(numbers)
+    return bool((is_in_range & is_whole).all())

@@ -1,4 +1,7 @@
-"""COCO's folders: an .info file for each function, and .dat and .tdat files for each dimension."""
+"""Read and write COCO's folders.
+
+Each function has an .info file. Each of its dimensions has a .dat file and a .tdat file.
+"""
 
 from __future__ import annotations
 
@@ -10,111 +13,152 @@ import numpy as np
 
 from jaxopt_meta.files import table_files
 from jaxopt_meta.files.table_columns import read_label
-from jaxopt_meta.results.exchange.logs import (
-    FAILED,
-    Entry,
-    Log,
-    Trace,
-    data_file,
-    empty_log,
-    read_runs,
-)
+from jaxopt_meta.results.exchange.logs import FAILED, ExportFile, Log
+from jaxopt_meta.results.exchange.traces import IndexEntry, RunRows, Trace, data_path, read_runs
 
+# name = 'text', or name = text
 _FIELD = re.compile(r"\b(\w{1,20}) ?= ?(?:'([^']*)'|([^,\s]*))")
-_RUN = re.compile(r"([0-9]{1,9}):([0-9]{1,15})\|\S+")
+# instance:evaluations|error
+_LISTED_RUN = re.compile(r"([0-9]{1,9}):([0-9]{1,15})\|\S+")
 _OPTIMUM = re.compile(r"Fopt \(([-+]?[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?)\)")
-_COLUMNS = (
+_RUN_HEADER = (
     "% f evaluations | g evaluations | best noise-free fitness - Fopt ({:.16e}) + sum g_i+ | "
     "measured fitness | best measured fitness or single-digit g-values | x1 | x2..."
 )
-_NOISY = range(101, 131)
-
-Runs = Iterator[tuple[str, np.ndarray]]
+_ERROR_COLUMN = 2
+_NOISY_FUNCTIONS = range(101, 131)
 
 
 def is_index(path: Path) -> bool:
     return path.suffix.lower() == ".info"
 
 
-def read_entries(index: Path) -> Iterator[Entry]:
-    # Several entries may go on in one data file.
-    unread: dict[Path, Runs] = {}
+def read_entries(index_path: Path) -> Iterator[IndexEntry]:
+    """The runs that an .info file lists, with their traces."""
+    # Several entries may use one data file. Each continues where the one before stopped.
+    unread_runs: dict[Path, Iterator[RunRows]] = {}
     log = None
-    for number, line in enumerate(table_files.read_text(index).splitlines(), 1):
-        where = f"{index}, line {number}"
+    lines = table_files.read_text(index_path).splitlines()
+    for line_number, line in enumerate(lines, start=1):
+        where = f"{index_path}, line {line_number}"
         if not line.strip() or line.lstrip().startswith("%"):
             continue
         if log is None or "funcId" in line:
-            log = _described(where, line)
+            log = _empty_log(where, line)
             continue
-        relative, *listed = (item.strip() for item in line.rstrip(", \t").split(","))
-        path = data_file(index, relative)
-        files = [each for each in (path, path.with_suffix(".tdat")) if each.is_file()]
-        for each in files:
-            if each not in unread:
-                unread[each] = iter(read_runs(each, "%", [0, 2]))
-        traces = [_trace(where, item, {each: unread[each] for each in files}) for item in listed]
+        items = line.rstrip(", \t").split(",")
+        relative_path, *listed_runs = map(str.strip, items)
+        path = data_path(index_path, relative_path)
+        data_files = {}
+        for each in (path, path.with_suffix(".tdat")):
+            if not each.is_file():
+                continue
+            if each not in unread_runs:
+                unread_runs[each] = iter(read_runs(each, "%", _ERROR_COLUMN))
+            data_files[each] = unread_runs[each]
+        traces = [_next_trace(where, listed, data_files) for listed in listed_runs]
         if traces:
-            yield Entry(index, path, log, traces)
+            yield IndexEntry(index_path, path, log, traces)
 
 
-def _described(where: str, line: str) -> Log:
-    fields = {name: quoted or bare for name, quoted, bare in _FIELD.findall(line[:2000])}
-    if "biobj" in fields.get("suite", ""):
-        raise ValueError(f"{where}: results with two objectives cannot be read")
-    numbers = [fields.get(name, "") for name in ("funcId", "DIM")]
-    if "algId" not in fields or not all(re.fullmatch("[0-9]{1,6}", each) for each in numbers):
-        raise ValueError(f"{where} must give funcId, DIM and algId, as COCO writes them")
-    number, dim = map(int, numbers)
-    suite = fields.get("suite") or ("bbob-noisy" if number in _NOISY else "bbob")
-    name = read_label(fields["algId"], f"{where}: algId")
-    return empty_log(name, read_label(f"{suite}/F{number}", where), dim, "error", False)
+def _empty_log(where: str, line: str) -> Log:
+    """From the line that describes an experiment."""
+    fields = {}
+    for name, quoted, unquoted in _FIELD.findall(line[:2000]):
+        fields[name] = quoted or unquoted
+    suite = fields.get("suite", "")
+    if "biobj" in suite:
+        raise ValueError(f"{where}: results with two objectives cannot be read.")
+    has_function = re.fullmatch("[0-9]{1,6}", fields.get("funcId", ""))
+    has_dim = re.fullmatch("[0-9]{1,6}", fields.get("DIM", ""))
+    if not has_function or not has_dim or "algId" not in fields:
+        raise ValueError(f"{where} must give funcId, DIM and algId, as COCO writes them.")
+    number = int(fields["funcId"])
+    if not suite and number in _NOISY_FUNCTIONS:
+        suite = "bbob-noisy"
+    elif not suite:
+        suite = "bbob"
+    algorithm = read_label(fields["algId"], f"{where}: algId")
+    problem = read_label(f"{suite}/F{number}", where)
+    return Log(algorithm, problem, int(fields["DIM"]), "error")
 
 
-def _trace(where: str, item: str, unread: dict[Path, Runs]) -> Trace:
-    found = _RUN.fullmatch(item)
-    if not found:
-        raise ValueError(f"{where}: {item[:40]!r} must be instance:evaluations|error")
-    instance, spent = int(found[1]), int(found[2])
+def _next_trace(where: str, listed: str, data_files: dict[Path, Iterator[RunRows]]) -> Trace:
+    """Join the next run of the .dat file with the next run of the .tdat file."""
+    match = _LISTED_RUN.fullmatch(listed)
+    if not match:
+        raise ValueError(f"{where}: {listed[:40]!r} must have the form instance:evaluations|error")
+    instance = int(match[1])
+    last_evaluation = int(match[2])
     blocks = []
-    for path, runs in unread.items():
-        line, rows = next(runs, ("", np.empty((0, 2))))
-        if not len(rows) or rows[-1, 0] > spent:
-            raise ValueError(f"{where}: {path.name} lacks the run {item[:40]!r}, or has another")
-        blocks.append(rows)
-    rows = np.vstack([*blocks, [spent, np.inf]])
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    optimum = float(stated[1]) if (stated := _OPTIMUM.search(line)) else np.nan
-    facts = {"instance": instance, "evaluations": spent, "optimum": optimum}
-    return Trace(rows[:, 0].astype(np.int64), rows[:, 1], facts)
+    for path, runs in data_files.items():
+        run = next(runs, None)
+        if run is None or not len(run.rows) or run.rows[-1, 0] > last_evaluation:
+            raise ValueError(
+                f"{where}: {path.name} lacks the run {listed[:40]!r}, or has another run there."
+            )
+        blocks.append(run.rows)
+        header = run.header
+    rows = np.vstack([*blocks, [last_evaluation, np.inf]])
+    order = np.argsort(rows[:, 0], kind="stable")
+    evaluations, errors = rows[order].T
+    facts = {"instance": instance, "evaluations": last_evaluation, "optimum": _optimum(header)}
+    return Trace(evaluations.astype(np.int64), errors, facts)
 
 
-def files(logs: Sequence[Log], number: int, name: str) -> Iterator[tuple[str, bytes, Log | None]]:
-    """Of one algorithm on one function, in all dimensions."""
-    index = []
+def _optimum(run_header: str) -> float:
+    match = _OPTIMUM.search(run_header)
+    if match is None:
+        return np.nan
+    return float(match[1])
+
+
+def export_files(logs: Sequence[Log], number: int, name: str) -> Iterator[ExportFile]:
+    """The files of one algorithm on one function.
+
+    Args:
+        logs: One for each dimension.
+        number: The number that the function has in the export.
+        name: The name of the function, in a form that is safe in a file name.
+    """
+    index_lines = []
     for log in logs:
-        path, lines, listed = f"data_f{number}/bbobexp_f{number}_DIM{log.dim}", [], []
-        facts = log.runs.fillna({"instance": 1, "optimum": 0.0})
-        for run, (marks, errors) in zip(facts.itertuples(), log.traces(), strict=True):
-            optimum = -run.optimum if log.maximize else run.optimum
-            lines.append(_COLUMNS.format(optimum))
-            for mark, error in zip(marks, errors, strict=True):
-                value = min(optimum + error, FAILED)
-                lines.append(f"{mark} 0 {error:+.16e} {value:+.16e} {value:+.16e}")
-            listed.append(f"{int(run.instance)}:{marks[-1]}|{errors[-1]:.1e}")
-        content = "\n".join([*lines, ""]).encode()
-        yield f"{path}.dat", content, log
-        yield f"{path}.tdat", content, None
-        index += [
-            f"suite = '{_plain(log.suite) or 'custom'}', funcId = {number}, DIM = {log.dim}, "
-            f"Precision = 1.000e-08, algId = '{_plain(log.algorithm)}', coco_version = '', "
+        stem = f"data_f{number}/bbobexp_f{number}_DIM{log.dim}"
+        content, listed_runs = _data_file(log)
+        yield f"{stem}.dat", content, log
+        yield f"{stem}.tdat", content, None
+        suite = _safe_text(log.suite) or "custom"
+        algorithm = _safe_text(log.algorithm)
+        index_lines += [
+            f"suite = '{suite}', funcId = {number}, DIM = {log.dim}, "
+            f"Precision = 1.000e-08, algId = '{algorithm}', coco_version = '', "
             "logger = 'bbob', data_format = 'bbob-new2'",
             f"% {name}: the best error at checkpoints",
-            ", ".join([f"{path}.dat", *listed]),
+            ", ".join([f"{stem}.dat", *listed_runs]),
         ]
-    yield f"bbobexp_f{number}.info", "\n".join([*index, ""]).encode(), None
+    index = "\n".join(index_lines) + "\n"
+    yield f"bbobexp_f{number}.info", index.encode(), None
 
 
-def _plain(text: str) -> str:
-    """Text that cannot end its quotes or its line, in any reader's encoding."""
+def _data_file(log: Log) -> tuple[bytes, list[str]]:
+    """The content of a data file, and the entry of each of its runs for the .info file."""
+    lines = []
+    listed_runs = []
+    runs = log.runs.fillna({"instance": 1, "optimum": 0.0})
+    for run, (evaluations, errors) in zip(runs.itertuples(), log.improvements(), strict=True):
+        optimum = run.optimum
+        if log.maximize:
+            # COCO only minimises.
+            optimum = -optimum
+        lines.append(_RUN_HEADER.format(optimum))
+        for evaluation, error in zip(evaluations, errors, strict=True):
+            value = min(optimum + error, FAILED)
+            lines.append(f"{evaluation} 0 {error:+.16e} {value:+.16e} {value:+.16e}")
+        listed_runs.append(f"{int(run.instance)}:{evaluations[-1]}|{errors[-1]:.1e}")
+    text = "\n".join(lines) + "\n"
+    return text.encode(), listed_runs
+
+
+def _safe_text(text: str) -> str:
+    """Printable ASCII without quotes, so that the text cannot end its field or its line."""
     return re.sub(r"[^ -~]|['\"\\]", "_", text)

@@ -1,4 +1,7 @@
-"""IOHprofiler's folders: a JSON file for each function, and a data file for each dimension."""
+"""Read and write IOHprofiler's folders.
+
+Each function has a JSON file. Each of its dimensions has a data file.
+"""
 
 from __future__ import annotations
 
@@ -6,14 +9,16 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxopt_meta.files import table_files
 from jaxopt_meta.files.table_columns import read_label
-from jaxopt_meta.results.exchange.logs import Entry, Log, Trace, data_file, empty_log, read_runs
-from jaxopt_meta.results.exchange.stated import Stated
+from jaxopt_meta.results.exchange.logs import ExportFile, Log
+from jaxopt_meta.results.exchange.options import LoadOptions
+from jaxopt_meta.results.exchange.traces import IndexEntry, Trace, data_path, read_runs
+from jaxopt_meta.results.manifest import Json
 
 _BBOB = (
     "Sphere Ellipsoid Rastrigin BuecheRastrigin LinearSlope AttractiveSector StepEllipsoid "
@@ -21,112 +26,179 @@ _BBOB = (
     "RastriginRotated Weierstrass Schaffers10 Schaffers1000 GriewankRosenbrock Schwefel "
     "Gallagher101 Gallagher21 Katsuura LunacekBiRastrigin"
 )
-_BBOB_NAMES = dict(enumerate(_BBOB.split(), 1))
-_BARE = re.compile(r'"y": (-?(?:inf|nan))')
+_BBOB_NAMES = dict(enumerate(_BBOB.split(), start=1))
+# The logger writes inf and nan without quotes, which is not JSON.
+_UNQUOTED_RESULT = re.compile(r'"y": (-?(?:inf|nan))')
 _NO_SUITE = "unknown_suite"
-# Readers choose how to parse by the version of IOHexperimenter.
+# Other tools choose their parser by the version of IOHexperimenter.
 _VERSION = "0.4.2"
+# What parsing raises if a JSON file has the wrong structure.
+JSON_ERRORS = (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
+
+
+class _ListedRun(NamedTuple):
+    """A run as the JSON file lists it."""
+
+    instance: int
+    evaluations: int
+    best_evaluation: int
+    best: float
+
+
+class _Scenario(NamedTuple):
+    """IOHprofiler's word for the runs in one dimension."""
+
+    relative_path: str
+    log: Log
+    runs: list[_ListedRun]
 
 
 def is_index(path: Path) -> bool:
     return path.suffix.lower() == ".json" and path.name.startswith("IOHprofiler")
 
 
-def read_entries(index: Path, stated: Stated) -> Iterator[Entry]:
-    scenarios = _scenarios(index, stated)
-    paths = [data_file(index, relative) for relative, _, _ in scenarios]
+def read_entries(index_path: Path, options: LoadOptions) -> Iterator[IndexEntry]:
+    """The runs that a JSON file lists, with their traces."""
+    scenarios = _read_scenarios(index_path, options)
+    paths = [data_path(index_path, scenario.relative_path) for scenario in scenarios]
     if len(set(paths)) < len(paths):
-        raise ValueError(f"{index} names one data file for two dimensions: correct its paths")
-    for path, (_, log, runs) in zip(paths, scenarios, strict=True):
-        blocks = read_runs(path, "evaluations", [0, 1])
-        if len(blocks) != len(runs):
+        raise ValueError(f"{index_path} names one data file for two dimensions. Correct its paths.")
+    for path, scenario in zip(paths, scenarios, strict=True):
+        written_runs = read_runs(path, "evaluations", result_column=1)
+        if len(written_runs) != len(scenario.runs):
             raise ValueError(
-                f"{path} has {len(blocks)} runs, and {index.name} lists {len(runs)}: "
-                "if the logger was never closed, delete the run that it was writing"
+                f"{path} has {len(written_runs)} runs, but {index_path.name} lists "
+                f"{len(scenario.runs)}. If the logger was never closed, delete the run that it "
+                "was writing."
             )
         traces = []
-        for (line, rows), (instance, spent, at, best) in zip(blocks, runs, strict=True):
-            if line.split()[1:2] != ["raw_y"]:
-                raise ValueError(f"{path}: a run must open with 'evaluations raw_y': {line[:60]!r}")
-            # The data file has ten decimals, and the index all digits of the best.
-            rows = np.vstack([rows[rows[:, 0] < at], [[at, best], [spent, best]]])
-            losses = np.maximum(log.sign * rows[:, 1], log.sign * best)
-            facts = {"instance": instance, "evaluations": spent}
-            traces.append(Trace(rows[:, 0].astype(np.int64), losses, facts))
+        for (header, rows), listed in zip(written_runs, scenario.runs, strict=True):
+            if header.split()[1:2] != ["raw_y"]:
+                raise ValueError(
+                    f"{path}: a run must start with 'evaluations raw_y', got {header[:60]!r}"
+                )
+            traces.append(_trace(rows, listed, scenario.log.sign))
         if traces:
-            yield Entry(index, path, log, traces)
+            yield IndexEntry(index_path, path, scenario.log, traces)
 
 
-def _scenarios(index: Path, stated: Stated) -> list[tuple[str, Log, list[tuple[Any, ...]]]]:
-    text = table_files.read_text(index)
+def _trace(rows: np.ndarray, run: _ListedRun, sign: int) -> Trace:
+    """`rows` holds the evaluations and the results, with shape `[rows, 2]`."""
+    # The data file has only ten decimals. The JSON file has all digits of the best result.
+    before_best = rows[rows[:, 0] < run.best_evaluation]
+    from_best = [[run.best_evaluation, run.best], [run.evaluations, run.best]]
+    evaluations, results = np.vstack([before_best, from_best]).T
+    losses = np.maximum(sign * results, sign * run.best)
+    facts: dict[str, float] = {"instance": run.instance, "evaluations": run.evaluations}
+    return Trace(evaluations.astype(np.int64), losses, facts)
+
+
+def _read_scenarios(index_path: Path, options: LoadOptions) -> list[_Scenario]:
+    text = table_files.read_text(index_path)
+    text = _UNQUOTED_RESULT.sub(r'"y": "\1"', text)
     try:
-        # The logger writes inf and nan bare.
-        facts = json.loads(_BARE.sub(lambda found: '"y": "' + found[1] + '"', text))
-        number, suite = facts["function_id"], read_label(facts["suite"] or _NO_SUITE, "suite")
-        name = read_label(facts["function_name"], "function_name")
-        is_bbob = suite.lower() in ("bbob", _NO_SUITE) and _BBOB_NAMES.get(number) == name
-        if is_bbob:
-            name = f"bbob/F{number}"
-        elif suite != _NO_SUITE and "/" not in name:
-            name = f"{suite}/{name}"
-        algorithm = read_label(facts["algorithm"]["name"], "the algorithm's name")
-        maximize = facts["maximization"] is True
-        measure = "error" if is_bbob else "value" if maximize else stated.measure
-        return [
-            (
-                str(each["path"]),
-                empty_log(algorithm, name, _count(each["dimension"]), measure, maximize),
-                [_run(run) for run in each["runs"]],
-            )
-            for each in facts["scenarios"]
-        ]
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
-        raise ValueError(f"{index} is not a whole IOHprofiler file: {reason}") from None
+        return _parse_scenarios(json.loads(text), options)
+    except JSON_ERRORS as error:
+        reason = str(error)[:200]
+        if isinstance(error, KeyError):
+            reason = f"it lacks {error}"
+        raise ValueError(f"{index_path} is not a complete IOHprofiler file: {reason}") from None
 
 
-def _run(run: dict[str, Any]) -> tuple[int, int, int, float]:
-    spent, at = _count(run["evals"]), _count(run["best"]["evals"])
-    return _count(run["instance"]), spent, min(at, spent), float(run["best"]["y"])
+def _parse_scenarios(index: Json, options: LoadOptions) -> list[_Scenario]:
+    number = index["function_id"]
+    suite = read_label(index["suite"] or _NO_SUITE, "suite")
+    problem = read_label(index["function_name"], "function_name")
+    algorithm = read_label(index["algorithm"]["name"], "the algorithm's name")
+    maximize = index["maximization"] is True
+    measure = options.measure
+    if maximize:
+        measure = "value"
+    may_be_bbob = suite.lower() in ("bbob", _NO_SUITE)
+    if may_be_bbob and _BBOB_NAMES.get(number) == problem:
+        problem = f"bbob/F{number}"
+        measure = "error"
+    elif suite != _NO_SUITE and "/" not in problem:
+        problem = f"{suite}/{problem}"
+    scenarios = []
+    for scenario in index["scenarios"]:
+        relative_path = str(scenario["path"])
+        dim = _count(scenario["dimension"])
+        log = Log(algorithm, problem, dim, measure, maximize=maximize)
+        runs = [_parse_run(run) for run in scenario["runs"]]
+        scenarios.append(_Scenario(relative_path, log, runs))
+    return scenarios
 
 
-def _count(value: Any) -> int:
+def _parse_run(run: Json) -> _ListedRun:
+    evaluations = _count(run["evals"])
+    best_evaluation = _count(run["best"]["evals"])
+    return _ListedRun(
+        instance=_count(run["instance"]),
+        evaluations=evaluations,
+        best_evaluation=min(best_evaluation, evaluations),
+        best=float(run["best"]["y"]),
+    )
+
+
+def _count(value: object) -> int:
     if not isinstance(value, int) or not 0 <= value < 2**53:
         raise ValueError(f"{value!r:.40} must be a whole number")
     return value
 
 
-def files(logs: Sequence[Log], number: int, name: str) -> Iterator[tuple[str, bytes, Log | None]]:
-    """Of one algorithm on one function, in all dimensions. `name` is fit for a file name."""
-    first, scenarios = logs[0], []
-    is_bbob = first.suite == "bbob" and number in _BBOB_NAMES and first.measure == "error"
-    name = _BBOB_NAMES[number] if is_bbob else name
-    if len({log.measure for log in logs}) > 1:
-        raise ValueError(f"{first.title} has errors in some dimensions only: export them apart")
+def export_files(logs: Sequence[Log], number: int, name: str) -> Iterator[ExportFile]:
+    """The files of one algorithm on one function.
+
+    Args:
+        logs: One for each dimension.
+        number: The number that the function has in the export.
+        name: The name of the function, in a form that is safe in a file name.
+    """
+    first = logs[0]
+    if any(log.measure != first.measure for log in logs):
+        raise ValueError(
+            f"{first.title} has errors in some dimensions and values in others. "
+            "Export each dimension separately."
+        )
+    suite = first.suite or _NO_SUITE
+    function_name = first.problem
+    if suite == "bbob" and number in _BBOB_NAMES and first.measure == "error":
+        suite = "BBOB"
+        function_name = _BBOB_NAMES[number]
+        name = function_name
+    scenarios = []
     for log in logs:
-        path, lines, runs = f"data_f{number}_{name}/IOHprofiler_f{number}_DIM{log.dim}.dat", [], []
-        instances = log.runs["instance"].fillna(1).astype(int)
-        for instance, (marks, figures) in zip(instances, log.traces(), strict=True):
-            lines += ["evaluations raw_y", *map("{} {!r}".format, marks, figures)]
-            best = {"evals": marks[figures.index(figures[-1])], "y": figures[-1], "x": []}
-            runs.append({"instance": instance, "evals": marks[-1], "best": best})
-        scenarios.append({"dimension": int(log.dim), "path": path, "runs": runs})
-        yield path, "\n".join([*lines, ""]).encode(), log
+        path = f"data_f{number}_{name}/IOHprofiler_f{number}_DIM{log.dim}.dat"
+        content, listed_runs = _data_file(log)
+        scenarios.append({"dimension": int(log.dim), "path": path, "runs": listed_runs})
+        yield path, content, log
     index = {
         "version": _VERSION,
-        "suite": "BBOB" if is_bbob else first.suite or _NO_SUITE,
+        "suite": suite,
         "function_id": number,
-        "function_name": name if is_bbob else first.problem,
+        "function_name": function_name,
         "maximization": first.sign < 0,
         "algorithm": {"name": first.algorithm, "info": f"best {first.measure} at checkpoints"},
         "attributes": ["evaluations", "raw_y"],
         "scenarios": scenarios,
     }
-    yield f"IOHprofiler_f{number}_{name}.json", json.dumps(index, indent=1).encode(), None
+    text = json.dumps(index, indent=1)
+    yield f"IOHprofiler_f{number}_{name}.json", text.encode(), None
+
+
+def _data_file(log: Log) -> tuple[bytes, list[Json]]:
+    """The content of a data file, and the entry of each of its runs for the JSON file."""
+    lines = []
+    listed_runs = []
+    instances = log.runs["instance"].fillna(1).astype(int)
+    for instance, (evaluations, results) in zip(instances, log.improvements(), strict=True):
+        lines.append("evaluations raw_y")
+        for evaluation, result in zip(evaluations, results, strict=True):
+            lines.append(f"{evaluation} {result!r}")
+        final = results[-1]
+        first_reached = evaluations[results.index(final)]
+        best = {"evals": first_reached, "y": final, "x": []}
+        listed_runs.append({"instance": instance, "evals": evaluations[-1], "best": best})
+    text = "\n".join(lines) + "\n"
+    return text.encode(), listed_runs

@@ -8,7 +8,7 @@ from made_up_results import AWKWARD_LABELS
 
 from jaxopt_meta import cli
 from jaxopt_meta.engine.checkpoints import checkpoints, power_checkpoints
-from jaxopt_meta.results.exchange import contents
+from jaxopt_meta.results.exchange import export_record
 from jaxopt_meta.results.loading import load
 from jaxopt_meta.results.results import Results
 
@@ -86,7 +86,7 @@ def test_only_ioh_takes_values_without_an_optimum(tmp_path):
 def test_bbob_needs_nothing_but_the_format(tmp_path, format):
     results = made({"bbob/F8": 149.15}, instance=[1, 2, 71])
     results.export(tmp_path, format)
-    (tmp_path / contents.NAME).unlink()
+    (tmp_path / export_record.NAME).unlink()
     columns = ["algorithm", "problem", "dim", "instance", "evaluations", "error"]
     assert (
         load(tmp_path).runs[columns].to_numpy().tolist()
@@ -141,7 +141,7 @@ def test_what_cannot_be_exported(tmp_path):
 def test_the_command_turns_one_format_into_another(tmp_path):
     results = made({"cec2017/F5": 500})
     results.export(tmp_path / "cec", "cec")
-    (tmp_path / "cec" / contents.NAME).unlink()
+    (tmp_path / "cec" / export_record.NAME).unlink()
     paths = [str(tmp_path / "cec"), "--out", str(tmp_path / "ioh")]
     assert cli.main(["export", *paths, "--format", "ioh", "--suite", "cec2017"]) == 0
     assert load(tmp_path / "ioh").runs["error"].tolist() == results.runs["error"].tolist()

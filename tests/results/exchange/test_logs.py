@@ -125,6 +125,6 @@ def test_faults_are_named(tmp_path, make, changes, message):
 
 
 def test_a_folder_has_a_limit_too(tmp_path, monkeypatch):
-    monkeypatch.setattr(logs, "MOST_POINTS", 8)
+    monkeypatch.setattr(logs, "MAX_POINTS", 8)
     with pytest.raises(ValueError, match="more than 8 points"):
         load(coco_folder(tmp_path))

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import scipy.io
 
-from jaxopt_meta.results.exchange import contents
+from jaxopt_meta.results.exchange import export_record
 from jaxopt_meta.results.loading import load
 from jaxopt_meta.results.results import Results
 
@@ -84,7 +84,7 @@ def specimen(folder, kind):
         curves = curves.assign(algorithm="A", problem="bbob/F1", dim=2, best=curves["error"] + 7)
         Results(curves[1::2], curves=curves).export(folder, kind.split()[0])
         if "ours" not in kind:
-            (folder / contents.NAME).unlink()
+            (folder / export_record.NAME).unlink()
         return folder, sorted(path for path in folder.rglob("*") if path.is_file())
     return next(folder.iterdir()), list(folder.iterdir())
 
