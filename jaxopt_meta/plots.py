@@ -1,13 +1,15 @@
-"""Plots of Results. Each returns a matplotlib Figure and leaves pyplot's state alone.
+"""Plots of `Results`. Each function returns a matplotlib `Figure`, and does not use pyplot.
 
-`algorithms` picks and orders the algorithms shown. Each keeps its colour, marker and dashes across
-the plots and the report of one Results; `colors`, a dict by label, holds colours across several.
-With `ax`, a plot is drawn into those axes, and their figure is returned. The figure's `savefig`
-embeds no Type 3 font.
+An algorithm has the same colour, marker and dashes in all plots of one `Results`, and in its
+report. To keep the colours the same across several `Results`, pass `colors`.
+
+The figure's `savefig` embeds no Type 3 font, because many publishers refuse those fonts.
 """
 
+from jaxopt_meta.analysis.plots.critical_difference import critical_difference
+from jaxopt_meta.analysis.plots.ecdf import ecdf
+from jaxopt_meta.analysis.plots.grid import grid
 from jaxopt_meta.analysis.plots.landscape import landscape
-from jaxopt_meta.analysis.plots.problem_plots import boxes, convergence, grid
-from jaxopt_meta.analysis.plots.suite_plots import critical_difference, ecdf
+from jaxopt_meta.analysis.plots.problem_plots import boxes, convergence
 
 __all__ = ["boxes", "convergence", "critical_difference", "ecdf", "grid", "landscape"]

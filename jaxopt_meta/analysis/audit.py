@@ -1,23 +1,25 @@
-"""How much an algorithm loses when the optimum is not where the classic functions put it."""
+"""Test whether an algorithm is biased towards the origin, where classic test functions are best."""
 
 import math
 import os
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jaxopt_meta.analysis.statistics.ties import solved_error
+from jaxopt_meta.analysis.statistics.ties import default_success_error
 from jaxopt_meta.checks import whole_number
+from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.problems.transforms import shifted
 from jaxopt_meta.results.run_table import PROBLEM, SOLVED, scored
 from jaxopt_meta.sweeping.progress import ProgressCallback
 from jaxopt_meta.sweeping.request import listed_problems
 from jaxopt_meta.sweeping.sweep import sweep
 
-# Each has its optimum at or next to the origin, which is the middle of its box.
-CLASSIC = (
+# Each has its optimum at or near the origin, which is also the centre of its bounds.
+CLASSIC_FUNCTIONS = (
     "sphere",
     "schwefel_1_2",
     "schwefel_2_21",
@@ -28,16 +30,19 @@ CLASSIC = (
 )
 _BIASED_LOSS = 10
 _CONFIDENCE = 0.95
-RULE = (
-    "loss is the geometric mean error with the optimum moved, over that with the optimum in place; "
-    f"errors below 1e-8 count as 1e-8. An algorithm is biased if the {_CONFIDENCE:.0%} interval of "
-    f"its loss lies above {_BIASED_LOSS}, clear if it lies below, and otherwise inconclusive."
+EXPLANATION = (
+    "loss is the geometric mean error with the optimum moved, divided by the geometric mean error "
+    "with the optimum in place. Errors below 1e-8 count as 1e-8. An algorithm is biased if the "
+    f"{_CONFIDENCE:.0%} confidence interval of its loss lies above {_BIASED_LOSS}, and clear if "
+    f"the interval lies below {_BIASED_LOSS}. Otherwise the verdict is inconclusive."
 )
+
+_AlgorithmEntry = str | Algorithm | Mapping[str, str | Algorithm]
 
 
 def audit(
-    algorithms: Any,
-    problems: Any = None,
+    algorithms: _AlgorithmEntry | Iterable[_AlgorithmEntry],
+    problems: str | Problem | Iterable[str | Problem] | None = None,
     *,
     dim: int | None = None,
     runs: int = 16,
@@ -46,24 +51,32 @@ def audit(
     out: str | os.PathLike[str] | None = None,
     progress: bool | ProgressCallback | None = None,
 ) -> pd.DataFrame:
-    """Run algorithms on functions as they are, and with each optimum moved at random in its box.
+    """Measure how much worse algorithms become when each optimum is moved to a random point.
 
-    `loss` is the geometric mean error on the moved functions over that on the originals, with
-    errors below 1e-8 (or 1e-4 of a tiny optimum) counted as that. The verdict is "biased" if its
-    95% confidence interval lies above 10, "clear" if below 10, and otherwise "inconclusive".
+    Every algorithm runs on the original functions and on the moved functions. Errors below 1e-8
+    count as 1e-8. If an optimum is tiny, that floor is 1e-4 times the optimum instead.
 
     Args:
-        algorithms: As in `sweep`: names, your own algorithm objects, or a dict of labels.
-        problems: As in `sweep`, each with a known optimum. By default seven classic functions.
-        dim: The dimension of problems given by name; 30 for the classic functions.
-        runs: The runs on each function, in place and moved.
-        budget: The evaluations of a run.
-        seed: Chooses the moves and seeds the runs.
-        out, progress: As in `sweep`.
+        algorithms: Names, your own algorithm objects, or a dict from label to either.
+        problems: Problems, or the names of problems or suites. Each must have a known optimum.
+            The default is seven classic functions.
+        dim: The dimension of the problems that are given by name. The classic functions have 30.
+        runs: The number of runs on each original function, and on each moved function.
+        budget: The number of evaluations in each run.
+        seed: Fixes where the optima are moved to, and the random numbers of the runs.
+        out: A folder in which to save the runs. The same call then resumes, as in `sweep`.
+        progress: Whether to show progress, or a function that receives it, as in `sweep`.
 
     Returns:
-        A row an algorithm: algorithm, verdict, loss, its interval loss_low and loss_high, the
-        geometric means error and moved_error, and the worst_problem, on which it loses most.
+        A DataFrame with a row for each algorithm, and these columns:
+
+        - `algorithm`: Its label.
+        - `verdict`: "biased" if `loss_low` is above 10, and "clear" if `loss_high` is below 10.
+          Otherwise "inconclusive".
+        - `loss`: `moved_error` divided by `error`.
+        - `loss_low`, `loss_high`: The 95% confidence interval of `loss`.
+        - `error`, `moved_error`: The geometric mean error on the original and the moved functions.
+        - `worst_problem`: The problem with the largest loss. Empty if no problem became harder.
 
     Example:
         >>> import jaxopt_meta as jm
@@ -71,13 +84,10 @@ def audit(
         ['biased']
     """
     runs = whole_number("runs", runs, minimum=2)
-    originals = listed_problems(CLASSIC if problems is None else problems, dim)
-    for problem in originals:
-        if problem.optimum is None:
-            raise ValueError(
-                f"the audit compares errors, but the optimum of {problem.name!r} is unknown: "
-                "give its Problem an optimum="
-            )
+    if problems is None:
+        problems = CLASSIC_FUNCTIONS
+    originals = listed_problems(problems, dim)
+    floors = _error_floors(originals)
     moved = [shifted(problem, seed=seed) for problem in originals]
     results = sweep(
         algorithms,
@@ -88,45 +98,94 @@ def audit(
         out=out,
         progress=progress,
     )
-    table = scored(results.runs)
+
     names = [problem.name for problem in originals]
-    floors = np.array([[solved_error(p.name, p.optimum or 0.0)] for p in originals])
     rows = []
-    for label, own in table.groupby("algorithm", sort=False):
-        errors = dict(iter(own.groupby(PROBLEM)["loss"]))
-        before, after = (
-            np.array([errors[problem.name, problem.dim] for problem in side])
-            for side in (originals, moved)
-        )
-        rows.append({"algorithm": label} | compare(before, after, names, floors))
+    for label, algorithm_runs in scored(results.runs).groupby("algorithm", sort=False):
+        errors = _errors(algorithm_runs, originals)
+        moved_errors = _errors(algorithm_runs, moved)
+        measures = measure_bias(errors, moved_errors, names, floors)
+        rows.append({"algorithm": label, **measures})
     return pd.DataFrame(rows)
 
 
-def compare(
+def _error_floors(problems: list[Problem]) -> np.ndarray:
+    """The smallest error that counts on each problem, [problems, 1]."""
+    floors = []
+    for problem in problems:
+        if problem.optimum is None:
+            raise ValueError(
+                f"the audit compares errors, but the optimum of {problem.name!r} is unknown: "
+                "pass optimum= to its Problem"
+            )
+        floors.append(default_success_error(problem.name, problem.optimum))
+    return np.array(floors)[:, None]
+
+
+def _errors(runs: pd.DataFrame, problems: list[Problem]) -> np.ndarray:
+    """The final errors of one algorithm's scored runs, [problems, runs]."""
+    groups = runs.groupby(PROBLEM)["loss"]
+    rows = [groups.get_group((problem.name, problem.dim)) for problem in problems]
+    return np.array(rows)
+
+
+def measure_bias(
     errors: np.ndarray,
     moved_errors: np.ndarray,
     names: list[str],
     floors: np.ndarray | float = SOLVED,
-) -> dict[str, Any]:
-    """One algorithm's row, from errors shaped [problem, run]. A failed run's error is infinite."""
-    if not (np.isfinite(errors).all() and np.isfinite(moved_errors).all()):
-        errors = moved_errors = np.full(errors.shape, np.nan)
-    # Floats are denser near 0, so any algorithm gets closer to an optimum there.
-    before, after = (np.log(np.maximum(side, floors)) for side in (errors, moved_errors))
-    problems, runs = before.shape
-    losses = after.mean(axis=1) - before.mean(axis=1)
-    variance = (before.var(axis=1, ddof=1) + after.var(axis=1, ddof=1)).sum() / runs / problems**2
-    # Welch's degrees of freedom are never fewer than those of one sample.
-    margin = stats.t.ppf((1 + _CONFIDENCE) / 2, runs - 1) * math.sqrt(variance)
+) -> dict[str, str | float]:
+    """One algorithm's row of the audit's table.
+
+    Args:
+        errors: The errors on the original problems, [problems, runs]. A failed run has infinity.
+        moved_errors: The errors on the moved problems, [problems, runs].
+        names: The name of each problem.
+        floors: Smaller errors are raised to this: one number, or [problems, 1].
+    """
+    if not np.isfinite([errors, moved_errors]).all():
+        errors = np.full(errors.shape, np.nan)
+        moved_errors = errors
+    # Floats are denser near 0, so without a floor every algorithm would look better at the origin.
+    log_errors = np.log(np.maximum(errors, floors))
+    log_moved_errors = np.log(np.maximum(moved_errors, floors))
+
+    log_losses = log_moved_errors.mean(axis=1) - log_errors.mean(axis=1)
+    log_loss = log_losses.mean()
+    margin = _confidence_margin(log_errors, log_moved_errors)
     with np.errstate(over="ignore"):
-        loss, low, high = np.exp(losses.mean() + np.array([0, -margin, margin]))
-    verdict = "biased" if low > _BIASED_LOSS else "clear" if high < _BIASED_LOSS else "inconclusive"
+        loss = np.exp(log_loss)
+        loss_low = np.exp(log_loss - margin)
+        loss_high = np.exp(log_loss + margin)
+
+    if loss_low > _BIASED_LOSS:
+        verdict = "biased"
+    elif loss_high < _BIASED_LOSS:
+        verdict = "clear"
+    else:
+        verdict = "inconclusive"
+    worst_problem = ""
+    if log_losses.max() > 0:
+        worst_problem = names[log_losses.argmax()]
     return {
         "verdict": verdict,
         "loss": loss,
-        "loss_low": low,
-        "loss_high": high,
-        "error": np.exp(before.mean()),
-        "moved_error": np.exp(after.mean()),
-        "worst_problem": names[losses.argmax()] if losses.max() > 0 else "",
+        "loss_low": loss_low,
+        "loss_high": loss_high,
+        "error": np.exp(log_errors.mean()),
+        "moved_error": np.exp(log_moved_errors.mean()),
+        "worst_problem": worst_problem,
     }
+
+
+def _confidence_margin(first: np.ndarray, second: np.ndarray) -> float:
+    """Half the confidence interval of the difference of the means of two [problems, runs]."""
+    problems, runs = first.shape
+    first_variances = first.var(axis=1, ddof=1)
+    second_variances = second.var(axis=1, ddof=1)
+    total_variance = np.sum(first_variances + second_variances)
+    standard_error = math.sqrt(total_variance / runs / problems**2)
+    # Welch's test never has fewer degrees of freedom than this, so the interval is conservative.
+    degrees_of_freedom = runs - 1
+    quantile = stats.t.ppf((1 + _CONFIDENCE) / 2, degrees_of_freedom)
+    return quantile * standard_error

@@ -9,52 +9,82 @@ from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.results.results import Results
 from jaxopt_meta.results.run_table import scored
 
+# Results identify a problem by its name and its dimension.
+ProblemKey = tuple[str, int]
+# The ways in which a user may select problems.
+ProblemSelection = str | Problem | Sequence[str | Problem] | None
+
 
 def checked_runs(results: Results) -> pd.DataFrame:
-    """The scored runs of a public function's `results` argument."""
+    """Check a user's `results`, and return their runs with the columns that `scored` adds."""
     if not isinstance(results, Results):
         raise TypeError(
             f"results must be Results, got {type(results).__name__}: "
             "open a path with load(path), or wrap a DataFrame in Results(frame)"
         )
     if results.runs.empty and results.summaries.empty:
-        raise ValueError("results hold no runs: let the sweep finish at least one")
+        raise ValueError("these results hold no runs: let the sweep finish at least one run")
     return scored(results.runs)
 
 
-def check_label(name: str, label: str, labels: Sequence[str]) -> None:
-    if label not in labels:
-        raise unknown_name(name, label, labels)
+def check_choice(kind: str, value: str, choices: Sequence[str]) -> None:
+    """Refuse a value that is not among the choices, and suggest the nearest choice."""
+    if value not in choices:
+        raise unknown_name(kind, value, choices)
 
 
-def chosen_problems(
-    present: list[tuple[str, int]],
-    problems: str | Problem | Sequence[str | Problem] | None,
-    dim: int | None,
-) -> list[tuple[str, int]]:
-    """Those of `present` that are asked for. "F5" will do for "cec2017/F5" if no other fits."""
-    names = list(dict.fromkeys(name for name, _ in present))
+def select_problems(
+    available: list[ProblemKey], problems: ProblemSelection, dim: int | None
+) -> list[ProblemKey]:
+    """The problems that the user asked for, in the user's order and without repeats.
+
+    Args:
+        available: The problems that the results hold.
+        problems: Names or `Problem` objects. None selects all.
+        dim: If given, only problems of this dimension are selected.
+    """
     if problems is None:
-        chosen = present
+        return _with_dim(available, dim)
+    if isinstance(problems, str) or not isinstance(problems, Iterable):
+        problems = [problems]
+
+    selected = []
+    for problem in problems:
+        selected += _matching_keys(available, problem, dim)
+    if not selected:
+        example, _ = available[0]
+        raise ValueError(f"problems is empty: give at least one, such as {example!r}")
+    return list(dict.fromkeys(selected))
+
+
+def _matching_keys(
+    available: list[ProblemKey], problem: str | Problem, dim: int | None
+) -> list[ProblemKey]:
+    if isinstance(problem, Problem):
+        name = problem.name
+        if dim is None:
+            dim = problem.dim
     else:
-        chosen = []
-        if isinstance(problems, str) or not isinstance(problems, Iterable):
-            problems = [problems]
-        for wanted in problems:
-            name = wanted.name if isinstance(wanted, Problem) else str(wanted)
-            fitting = [each for each in names if each.partition("/")[2] == name]
-            name = fitting[0] if name not in names and len(fitting) == 1 else name
-            check_label("problem", name, names)
-            own = [key for key in present if key[0] == name]
-            own_dim = wanted.dim if dim is None and isinstance(wanted, Problem) else dim
-            chosen += _of_dim(own, own_dim)
-    if not chosen:
-        raise ValueError(f"problems is empty: give at least one, such as {names[0]!r}")
-    return list(dict.fromkeys(_of_dim(chosen, dim)))
+        name = str(problem)
+    full_name = _full_name(name, available)
+    keys = [key for key in available if key[0] == full_name]
+    return _with_dim(keys, dim)
 
 
-def _of_dim(problems: list[tuple[str, int]], dim: int | None) -> list[tuple[str, int]]:
+def _full_name(name: str, available: list[ProblemKey]) -> str:
+    """The name as the results spell it. "F5" means "cec2017/F5" if no other suite has an F5."""
+    names = list(dict.fromkeys(full_name for full_name, _ in available))
+    if name in names:
+        return name
+    matches = [full_name for full_name in names if full_name.partition("/")[2] == name]
+    if len(matches) != 1:
+        raise unknown_name("problem", name, names)
+    return matches[0]
+
+
+def _with_dim(problems: list[ProblemKey], dim: int | None) -> list[ProblemKey]:
     if dim is None:
         return problems
-    check_label("dim", str(dim), list(dict.fromkeys(str(each) for _, each in problems)))
+    dims = dict.fromkeys(str(problem_dim) for _, problem_dim in problems)
+    check_choice("dim", str(dim), list(dims))
     return [key for key in problems if str(key[1]) == str(dim)]

@@ -1,11 +1,15 @@
-"""The `jaxopt-meta` command."""
+"""The `jaxopt-meta` command.
+
+Modules that are slow to import, such as pandas and matplotlib, are imported inside the commands.
+This keeps `--help` and `list` fast.
+"""
 
 import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,8 +17,11 @@ from jaxopt_meta.cli import audit, check, export, listing, report, reproduce, ru
 from jaxopt_meta.cli.interruption import INTERRUPTED
 from jaxopt_meta.version import __version__
 
+_REFUSED_INPUT = 1
+_MALFORMED_COMMAND = 2
+
 app = typer.Typer(
-    help="Run, compare and report metaheuristics.",
+    help="Run metaheuristics, compare them, and write reports.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -36,7 +43,7 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _before_any_command(
+def _global_options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
@@ -45,40 +52,53 @@ def _before_any_command(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status. An error in its input is one line."""
-    if arguments is None:
-        # Tracing makes many small objects, and each full collection walks all of JAX's.
-        gc.set_threshold(50_000)
-    status = _status(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
-    if status == INTERRUPTED and arguments is None:
+    """Run a command, and return its exit status.
+
+    Args:
+        arguments: The words after `jaxopt-meta`. Without them, the process's own arguments are
+            used, and this function may end the process.
+    """
+    if arguments is not None:
+        return _run_command(list(arguments))
+
+    # Tracing makes many small objects. Each full garbage collection that they cause is slow,
+    # because it also visits all of JAX's objects.
+    gc.set_threshold(50_000)
+    status = _run_command(sys.argv[1:])
+    if status == INTERRUPTED:
         # An ordinary exit would wait for the compiler, which cannot be interrupted.
         os._exit(status)
     return status
 
 
-def _status(arguments: list[str]) -> int:
+def _run_command(arguments: list[str]) -> int:
+    """Run a command. An error in the user's input is printed as one line, without a traceback."""
+    if not arguments:
+        arguments = ["--help"]
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            return app(arguments, prog_name="jaxopt-meta", standalone_mode=False) or 0
+            status = app(arguments, prog_name="jaxopt-meta", standalone_mode=False)
         except FileNotFoundError as error:
-            # It may list the commands that fetch what is missing, a line each.
+            # This message keeps its lines, because it may list the commands that fetch the file.
             typer.echo(f"Error: {error}", err=True)
-            return 1
+            return _REFUSED_INPUT
         except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
-            _say("Error", str(error) or type(error).__name__)
-            return 1
+            _print_one_line("Error", str(error) or type(error).__name__)
+            return _REFUSED_INPUT
         except Exception as error:
-            # Typer's usage errors come from Click, which some of its releases keep private.
+            # Typer's usage errors are classes of Click, which some versions of Typer keep private.
             if not hasattr(error, "format_message"):
                 raise
-            _say("Error", error.format_message())
-            return 2
+            _print_one_line("Error", error.format_message())
+            return _MALFORMED_COMMAND
+    return status or 0
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    _say("Warning", str(message))
+def _show_warning(message: Warning | str, *args: object, **kwargs: object) -> None:
+    _print_one_line("Warning", str(message))
 
 
-def _say(kind: str, message: str) -> None:
-    typer.echo(f"{kind}: {' '.join(message.splitlines())}", err=True)
+def _print_one_line(kind: str, message: str) -> None:
+    line = " ".join(message.splitlines())
+    typer.echo(f"{kind}: {line}", err=True)

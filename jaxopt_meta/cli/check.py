@@ -1,30 +1,25 @@
 """The `check` command."""
 
-from typing import Annotated
-
 import typer
 
 from jaxopt_meta.cli import options
-from jaxopt_meta.cli.interruption import resumable
+from jaxopt_meta.cli.interruption import exit_on_interrupt
 
 
 def check(
-    device: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="cpu, gpu or gpu:1.  [default: all that JAX prefers]"),
-    ] = None,
+    device: options.Device = None,
     cache: options.Cache = True,
     progress: options.Progress = True,
 ) -> None:
     """Check that this machine's device computes the right values, and measure its speed."""
-    options.use_cache(cache)
-    from jaxopt_meta.analysis.device_check.verdict import check_device
+    options.apply_cache_option(cache)
+    from jaxopt_meta.analysis.device_check.check import check_device
 
     def announce(trial: str) -> None:
         if progress:
             typer.echo(f"Checking {trial}", err=True)
 
-    with resumable(None):
+    with exit_on_interrupt(None):
         passed, text = check_device(device, announce)
     typer.echo(text)
     if not passed:

@@ -5,25 +5,29 @@ from typing import Annotated
 
 import typer
 
-from jaxopt_meta.cli import sources
+from jaxopt_meta.cli import load_options
 
 
 def export(
-    paths: sources.Paths,
-    format: Annotated[str, typer.Option(metavar="NAME", help="cec, cec2024, ioh or coco.")],
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="A new or empty folder.")],
-    suite: sources.Suite = None,
-    dim: sources.Dim = None,
-    budget: sources.Budget = None,
-    measure: sources.Measure = None,
-    numbering: sources.Numbering = None,
-    cells: sources.Cells = None,
-    algorithm: sources.Algorithm = None,
-    problem: sources.Problem = None,
-    pattern: sources.Pattern = None,
+    paths: load_options.Paths,
+    format: Annotated[
+        str, typer.Option(metavar="NAME", help="The format: cec, cec2024, ioh or coco.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="The folder to write. It must be new or empty.")
+    ],
+    suite: load_options.Suite = None,
+    dim: load_options.Dim = None,
+    budget: load_options.Budget = None,
+    measure: load_options.Measure = None,
+    numbering: load_options.Numbering = None,
+    cells: load_options.Cells = None,
+    algorithm: load_options.Algorithm = None,
+    problem: load_options.Problem = None,
+    pattern: load_options.Pattern = None,
 ) -> None:
     """Write runs and their curves for a CEC competition, for IOHprofiler or for COCO."""
-    results = sources.opened(
+    results = load_options.load_results(
         paths,
         suite=suite,
         dim=dim,

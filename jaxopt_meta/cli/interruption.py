@@ -6,15 +6,18 @@ from pathlib import Path
 
 import typer
 
+# The exit status that shells use for Ctrl-C.
 INTERRUPTED = 130
 
 
 @contextlib.contextmanager
-def resumable(out: Path | None) -> Iterator[None]:
-    """End the command on Ctrl-C, saying where its finished runs are."""
+def exit_on_interrupt(out: Path | None) -> Iterator[None]:
+    """End the command on Ctrl-C. If the runs are being saved in `out`, say how to resume."""
     try:
         yield
     except KeyboardInterrupt:
-        kept = f" The finished runs are in {out}; the same command resumes." if out else ""
-        typer.echo(f"Interrupted.{kept}", err=True)
+        message = "Interrupted."
+        if out is not None:
+            message += f" The finished runs are in {out}. Run the same command again to resume."
+        typer.echo(message, err=True)
         raise typer.Exit(INTERRUPTED) from None

@@ -1,12 +1,11 @@
-"""Users' algorithms and problems, named as `file.py:name` or `module:name`."""
+"""Loading a user's own algorithms and problems, named as `file.py:name` or `module:name`."""
 
 import functools
 import importlib
 import sys
 import traceback
-import types
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from jaxopt_meta.checks import unknown_name
 from jaxopt_meta.core.algorithm import Algorithm
@@ -14,13 +13,13 @@ from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.sweeping.plain.external import external
 
 
-def is_own(text: str) -> bool:
+def names_own_code(text: str) -> bool:
     return ":" in text
 
 
-def own_algorithm(text: str) -> Algorithm:
-    """From an algorithm, its class, or a function that `external` takes."""
-    found = _named(text)
+def load_algorithm(text: str) -> Algorithm:
+    """The text may name an algorithm, an algorithm's class, or a function for `external`."""
+    found = _load_object(text)
     if isinstance(found, type) and issubclass(found, Algorithm):
         return found()
     if isinstance(found, Algorithm):
@@ -33,49 +32,70 @@ def own_algorithm(text: str) -> Algorithm:
     return external(found)
 
 
-def own_problems(text: str) -> list[Problem]:
-    """From a problem or a list of them."""
-    found = _named(text)
-    problems = list(found) if isinstance(found, list | tuple) else [found]
-    if not problems or not all(isinstance(each, Problem) for each in problems):
-        raise TypeError(
-            f"{text} must be a jm.Problem(fn, bounds) or a list of them, got {found!r:.200}"
-        )
-    return problems
+def load_problems(text: str) -> list[Problem]:
+    """The text may name a problem or a list of problems."""
+    found = _load_object(text)
+    if isinstance(found, Problem):
+        return [found]
+    if isinstance(found, list | tuple):
+        are_problems = [isinstance(item, Problem) for item in found]
+        if found and all(are_problems):
+            return list(found)
+    raise TypeError(
+        f"{text} must be a jm.Problem(fn, bounds) or a list of them, got {found!r:.200}"
+    )
 
 
-def _named(text: str) -> Any:
+def _load_object(text: str) -> object:
     source, _, name = text.rpartition(":")
-    is_file = source.endswith(".py")
-    path = Path(source).expanduser().resolve() if is_file else None
-    if path is not None and not path.is_file():
-        raise FileNotFoundError(f"{text} names the file {path}, which does not exist")
-    # As Python does for a script, so that the code finds its neighbours.
-    folder = str(Path.cwd() if path is None else path.parent)
-    if folder not in sys.path:
-        sys.path.append(folder)
-    try:
-        module = importlib.import_module(source) if path is None else _run(path, path.read_bytes())
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        places = [f" at {at.filename}:{at.lineno}" for at in frames if at.name == "<module>"]
-        raise ImportError(
-            f"cannot load {text}: {type(error).__name__}{''.join(places[:1])}: {error}"
-        ) from error
+    module = _load_module(source, text)
     if not hasattr(module, name):
-        names = [each for each in vars(module) if not each.startswith("_")]
-        raise unknown_name(f"name in {source}", name, names)
+        public_names = [other for other in vars(module) if not other.startswith("_")]
+        raise unknown_name(f"name in {source}", name, public_names)
     return getattr(module, name)
 
 
+def _load_module(source: str, text: str) -> ModuleType:
+    """`source` is a file or a module's name. `text` is the user's whole argument, for messages."""
+    path = None
+    folder = Path.cwd()
+    if source.endswith(".py"):
+        path = Path(source).expanduser().resolve()
+        folder = path.parent
+        if not path.is_file():
+            raise FileNotFoundError(f"{text} names the file {path}, which does not exist")
+    # Python does the same for a script, so that the code can import the files beside it.
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+    try:
+        if path is None:
+            return importlib.import_module(source)
+        return _run_file(path, path.read_bytes())
+    except (Exception, SystemExit) as error:
+        kind = type(error).__name__
+        raise ImportError(f"cannot load {text}: {kind}{_location(error)}: {error}") from error
+
+
+def _location(error: BaseException) -> str:
+    """The line of the user's module that raised the error, as " at file.py:12". It may be empty."""
+    for frame in traceback.extract_tb(error.__traceback__):
+        if frame.name == "<module>":
+            return f" at {frame.filename}:{frame.lineno}"
+    return ""
+
+
 @functools.cache
-def _run(path: Path, content: bytes) -> types.ModuleType:
-    """The module leaves `sys.modules` again, so workers get its code by value, without the file."""
-    module = types.ModuleType(f"_file_{path.stem.replace('.', '_')}")
+def _run_file(path: Path, content: bytes) -> ModuleType:
+    """Run a file as a module, once for each content."""
+    name = "_file_" + path.stem.replace(".", "_")
+    module = ModuleType(name)
     module.__file__ = str(path)
-    sys.modules[module.__name__] = module
+    sys.modules[name] = module
     try:
         exec(compile(content, path, "exec"), vars(module))
     finally:
-        del sys.modules[module.__name__]
+        # For a module that is not in sys.modules, cloudpickle sends the code itself to the workers.
+        # They then do not need the file.
+        del sys.modules[name]
     return module

@@ -5,51 +5,51 @@ from typing import Annotated
 
 import typer
 
-from jaxopt_meta.cli import sources
+from jaxopt_meta.cli import load_options
 
 
 def report(
-    paths: sources.Paths,
-    out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
+    paths: load_options.Paths,
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
     control: Annotated[
         str | None,
-        typer.Option(help="The algorithm to test against the rest; by default the first-ranked."),
+        typer.Option(help="The algorithm to test against the others.  [default: the best-ranked]"),
     ] = None,
     statistic: Annotated[
-        str, typer.Option(help="What orders algorithms on a problem: mean or median.")
+        str, typer.Option(help="What ranks the algorithms on a problem: mean or median.")
     ] = "mean",
     tolerance: Annotated[
         float | None,
         typer.Option(
-            help="Errors below this tie; by default 1e-8 on CEC and BBOB, else 12 digits."
+            help="Errors up to this count as 0. The default is 1e-8 on CEC and BBOB problems. "
+            "On other problems, only differences from rounding are ignored."
         ),
     ] = None,
     alpha: Annotated[float, typer.Option(help="The significance level.")] = 0.05,
     tables: Annotated[
         Path | None,
-        typer.Option(help="A folder for every table as LaTeX, Markdown and CSV."),
+        typer.Option(help="Also save every table in this folder, as LaTeX, Markdown and CSV."),
     ] = None,
-    correction: Annotated[str, typer.Option(help="For multiple tests: holm or none.")] = "holm",
+    correction: Annotated[
+        str, typer.Option(help="The correction for multiple tests: holm or none.")
+    ] = "holm",
     show: Annotated[str | None, typer.Option(help="What the tables show: error or value.")] = None,
-    suite: sources.Suite = None,
-    dim: sources.Dim = None,
-    budget: sources.Budget = None,
-    measure: sources.Measure = None,
-    numbering: sources.Numbering = None,
-    cells: sources.Cells = None,
-    algorithm: sources.Algorithm = None,
-    problem: sources.Problem = None,
-    pattern: sources.Pattern = None,
+    suite: load_options.Suite = None,
+    dim: load_options.Dim = None,
+    budget: load_options.Budget = None,
+    measure: load_options.Measure = None,
+    numbering: load_options.Numbering = None,
+    cells: load_options.Cells = None,
+    algorithm: load_options.Algorithm = None,
+    problem: load_options.Problem = None,
+    pattern: load_options.Pattern = None,
 ) -> None:
     """Rank the algorithms, and write the verdict, tests, tables and plots as one HTML page."""
     from jaxopt_meta.analysis.report import report as analysis
 
     if tables is not None:
-        written = {(tables / f"{name}.csv").resolve() for name in analysis.TABLE_NAMES}
-        for path in paths:
-            if path.resolve() in written:
-                raise ValueError(f"--tables {tables} would overwrite {path}: name another folder")
-    results = sources.opened(
+        _refuse_to_overwrite(paths, tables, analysis.TABLE_NAMES)
+    results = load_options.load_results(
         paths,
         suite=suite,
         dim=dim,
@@ -73,3 +73,13 @@ def report(
         measure=show,
     )
     typer.echo(f"{verdict}\nWrote {out}")
+
+
+def _refuse_to_overwrite(inputs: list[Path], folder: Path, table_names: tuple[str, ...]) -> None:
+    outputs = set()
+    for name in table_names:
+        output = folder / f"{name}.csv"
+        outputs.add(output.resolve())
+    for path in inputs:
+        if path.resolve() in outputs:
+            raise ValueError(f"--tables {folder} would overwrite {path}: choose another folder")

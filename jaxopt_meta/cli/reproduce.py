@@ -6,29 +6,38 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxopt_meta.cli import options
-from jaxopt_meta.cli.frames import TableFile, check_table_file, print_frame, save_frame
-from jaxopt_meta.cli.interruption import resumable
+from jaxopt_meta.cli.interruption import exit_on_interrupt
+from jaxopt_meta.cli.table_output import TableFile, check_table_file, print_frame, save_frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def reproduce(
-    paper: Annotated[str, typer.Argument(help="projectiles, elf_pso, poor_rich, cpe or osa.")],
+    paper: Annotated[
+        str, typer.Argument(help="The paper: projectiles, elf_pso, poor_rich, cpe or osa.")
+    ],
     protocols: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAMES", help="Only these experiments, such as suite or d10."),
+        typer.Option(metavar="NAMES", help="Run only these experiments, such as suite or d10."),
     ] = None,
     algorithms: Annotated[
         list[str] | None,
-        typer.Option("--algorithms", "-a", metavar="NAMES", help="Only these of its algorithms."),
+        typer.Option(
+            "--algorithms", "-a", metavar="NAMES", help="Run only these of the paper's algorithms."
+        ),
     ] = None,
     problems: Annotated[
-        list[str] | None, typer.Option(metavar="NAMES", help="Only these problems, such as F1,F5.")
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Run only these problems, such as F1,F5."),
     ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="4 runs of each, at full budget.")] = False,
+    quick: Annotated[
+        bool,
+        typer.Option("--quick", help="Make only 4 runs on each problem, with the full budget."),
+    ] = False,
     runs: Annotated[
-        int | None, typer.Option(help="Runs of each algorithm.  [default: the paper's]")
+        int | None,
+        typer.Option(help="The runs of each algorithm on each problem.  [default: the paper's]"),
     ] = None,
     seed: options.Seed = 0,
     out: options.Out = None,
@@ -36,14 +45,14 @@ def reproduce(
     cache: options.Cache = True,
     progress: options.Progress = True,
 ) -> None:
-    """Run a paper's experiments, and show our figures beside the printed ones."""
+    """Run a paper's experiments, and show our results beside the published ones."""
     check_table_file(table)
-    options.use_cache(cache)
+    options.apply_cache_option(cache)
     from jaxopt_meta.papers import reproduce as papers
     from jaxopt_meta.papers import verdicts
 
-    with resumable(out):
-        figures = papers.reproduce(
+    with exit_on_interrupt(out):
+        comparison = papers.reproduce(
             paper,
             protocols=protocols and options.split(protocols),
             algorithms=algorithms and options.split(algorithms),
@@ -54,28 +63,36 @@ def reproduce(
             out=out,
             progress=progress,
         )
-    for name, own in figures.groupby("protocol", sort=False):
-        _print_protocol(paper, str(name), own)
+    for name, rows in comparison.groupby("protocol", sort=False):
+        _print_protocol(paper, str(name), rows)
     typer.echo(textwrap.fill(verdicts.RULE, 100))
-    save_frame(figures, table)
+    save_frame(comparison, table)
 
 
-def _print_protocol(paper: str, name: str, figures: "pd.DataFrame") -> None:
+def _print_protocol(paper: str, name: str, table: "pd.DataFrame") -> None:
+    """Print the rows of one experiment, for the statistic by which that experiment is judged."""
     from jaxopt_meta.papers import verdicts
     from jaxopt_meta.papers.protocols import PAPERS
 
     protocol = PAPERS[paper][name]
-    absent = figures["verdict"] == verdicts.ABSENT
-    judged = figures[~absent & (figures["statistic"] == protocol.statistic)]
-    measure = "error" if protocol.prints_errors else "value"
-    typer.echo(f"{paper}, protocol {name} (table {', '.join(protocol.tables)})")
+    paper_tables = ", ".join(protocol.tables)
+    typer.echo(f"{paper}, protocol {name} (table {paper_tables})")
+
+    is_absent = table["verdict"] == verdicts.ABSENT
+    judged = table[~is_absent]
+    judged = judged[judged["statistic"] == protocol.statistic]
     if len(judged):
+        measure = "value"
+        if protocol.prints_errors:
+            measure = "error"
         runs = judged["runs"].max()
-        typer.echo(f"The {protocol.statistic} {measure} of {runs} runs; in full {protocol.runs}\n")
-        print_frame(
-            judged[["algorithm", "problem", "printed", "ours", "verdict", "note"]], digits=7
+        typer.echo(
+            f"The {protocol.statistic} {measure} of {runs} runs. "
+            f"The full protocol has {protocol.runs} runs.\n"
         )
+        columns = ["algorithm", "problem", "printed", "ours", "verdict", "note"]
+        print_frame(judged[columns], digits=7)
         print_frame(verdicts.tally(judged))
-    if absent.any():
-        names = ", ".join(figures.loc[absent, "algorithm"].unique())
+    if is_absent.any():
+        names = ", ".join(table.loc[is_absent, "algorithm"].unique())
         typer.echo(f"Absent: {names} ({protocol.absence})\n")

@@ -4,55 +4,68 @@ import contextlib
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from jaxopt_meta.cli import options
-from jaxopt_meta.cli.interruption import resumable
-from jaxopt_meta.cli.own_code import is_own, own_problems
+from jaxopt_meta.cli.interruption import exit_on_interrupt
+from jaxopt_meta.cli.problem_options import chosen_problems
 from jaxopt_meta.cli.summary import print_summary
-from jaxopt_meta.core.problem import Problem
-from jaxopt_meta.problems import catalog
-from jaxopt_meta.sweeping.request import listed_problems
+
+if TYPE_CHECKING:
+    import distributed
+
+    from jaxopt_meta.results.results import Results
 
 
 def run(
     algorithms: options.Algorithms,
     suite: Annotated[
-        list[str] | None, typer.Option(metavar="NAMES", help="Such as cec2017; see `list`.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="The suites to run, such as cec2017. The command `list` shows the names.",
+        ),
     ] = None,
     problems: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAMES",
-            help="Such as rastrigin,cec2017/F5. With --suite, the members to keep, such as F1,F5. "
-            "Your own: file.py:name or module:name.",
+            help="The problems to run, such as rastrigin,cec2017/F5. With --suite, the suite's "
+            "problems to keep, such as F1,F5. For your own problem, write file.py:name or "
+            "module:name.",
         ),
     ] = None,
     exclude: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAMES", help="Members of the suite to leave out, such as F2."),
+        typer.Option(metavar="NAMES", help="The suite's problems to leave out, such as F2."),
     ] = None,
     dim: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="COUNTS", help="Variables, such as 30 or 10,30.  [default: the suite's]"
+            metavar="COUNTS",
+            help="The number of variables, such as 30 or 10,30.  [default: the suite's]",
         ),
     ] = None,
     instance: Annotated[
         list[str] | None,
-        typer.Option(metavar="NUMBERS", help="Of bbob, such as 1,2,3.  [default: COCO's 15]"),
+        typer.Option(
+            metavar="NUMBERS",
+            help="The instances of the bbob suite, such as 1,2,3.  [default: COCO's 15]",
+        ),
     ] = None,
     runs: Annotated[
         int | None,
-        typer.Option(help="Runs of each algorithm on each problem.  [default: 50, or the suite's]"),
+        typer.Option(
+            help="The runs of each algorithm on each problem.  [default: the suite's, or 50]"
+        ),
     ] = None,
     budget: Annotated[
         str | None,
         typer.Option(
             metavar="COUNT",
-            help="Evaluations a run, such as 1e5.  [default: the suite's, or 10,000 x dim]",
+            help="The evaluations per run, such as 1e5.  [default: the suite's, or 10,000 x dim]",
         ),
     ] = None,
     param: options.Parameters = None,
@@ -62,61 +75,71 @@ def run(
         typer.Option(help="Record when each run first reaches this value of the objective."),
     ] = None,
     target_error: Annotated[
-        float | None, typer.Option(help="The same for a distance from the optimum, such as 1e-8.")
+        float | None,
+        typer.Option(help="Record when each run first reaches this error, such as 1e-8."),
     ] = None,
     stop_at_target: Annotated[
         bool, typer.Option("--stop-at-target", help="End each run when it reaches the target.")
     ] = False,
     checkpoints: Annotated[
-        int | None, typer.Option(help="Finer curves, for an export: so many more steps.")
+        int | None,
+        typer.Option(help="Record this many more points on each curve, for example for `export`."),
     ] = None,
     out: options.Out = None,
-    dtype: Annotated[str, typer.Option(metavar="TYPE", help="float64 or float32.")] = "float64",
-    device: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="cpu, gpu, or gpu:1.  [default: all that JAX prefers]"),
-    ] = None,
+    dtype: Annotated[
+        str, typer.Option(metavar="TYPE", help="The precision: float64 or float32.")
+    ] = "float64",
+    device: options.Device = None,
     batching: Annotated[
-        str, typer.Option(metavar="SHAPE", help="chunked (for a CPU), wide (for a GPU) or auto.")
+        str,
+        typer.Option(
+            metavar="SHAPE",
+            help="How runs are grouped: chunked (for a CPU), wide (for a GPU) or auto.",
+        ),
     ] = "auto",
     max_memory: Annotated[
-        str | None, typer.Option(metavar="SIZE", help="Working memory a device, such as 4GB.")
+        str | None,
+        typer.Option(metavar="SIZE", help="The memory to use on each device, such as 4GB."),
     ] = None,
     workers: Annotated[
         int | None,
-        typer.Option(help="Processes for plain Python. With --scheduler, the workers to plan for."),
+        typer.Option(
+            help="The number of processes for code in plain Python. With --scheduler, the number "
+            "of the cluster's workers to plan for."
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address."),
     ] = None,
     data_folder: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="The CEC data files, if not minionpy's."),
+        typer.Option(
+            metavar="FOLDER", help="The folder of the CEC data files.  [default: minionpy's]"
+        ),
     ] = None,
     cache: options.Cache = True,
     progress: options.Progress = True,
 ) -> None:
     """Run algorithms on problems, print a summary, and save the results."""
-    began = time.perf_counter()
-    options.use_cache(cache)
-    variants = options.chosen_algorithms(algorithms, param)
-    dims = [options.count("--dim", text) for text in options.split(dim)] or [None]
-    suites, names, excluded = map(options.split, (suite, problems, exclude))
-    instances = [options.count("--instance", text) for text in options.split(instance)] or None
-    own = [problem for name in filter(is_own, names) for problem in own_problems(name)]
-    names = [name for name in names if not is_own(name)]
-    if not (own or suites or names):
-        raise ValueError("give --suite, such as cec2017, or --problems, such as rastrigin")
-    chosen = _problems(suites, names, excluded, dims, data_folder=data_folder, instance=instances)
-    if not chosen:
-        listed_problems(own, dims)  # refuses a --dim that they do not have
-    evaluations = options.count("--budget", budget)
+    start = time.perf_counter()
+    options.apply_cache_option(cache)
+    algorithm_grids = options.chosen_algorithms(algorithms, param)
+    problem_list = chosen_problems(
+        suites=options.split(suite),
+        names=options.split(problems),
+        excluded=options.split(exclude),
+        dims=options.parse_counts("--dim", dim),
+        instances=options.parse_counts("--instance", instance) or None,
+        data_folder=data_folder,
+    )
+    evaluations = options.parse_count("--budget", budget)
     from jaxopt_meta.sweeping.sweep import sweep
 
-    with resumable(out), _cluster_client(scheduler) as client:
+    with exit_on_interrupt(out), _cluster_client(scheduler) as client:
         results = sweep(
-            variants,
-            chosen + own,
+            algorithm_grids,
+            problem_list,
             runs=runs,
             budget=evaluations,
             seed=seed,
@@ -134,17 +157,27 @@ def run(
             progress=progress,
         )
     print_summary(results)
+    _print_totals(results, seconds=time.perf_counter() - start)
+    if out is None:
+        typer.echo("Not saved: give --out FOLDER to keep the results.")
+    else:
+        typer.echo(f"Saved in {out}")
+
+
+def _print_totals(results: "Results", seconds: float) -> None:
+    runs = len(results.runs)
+    evaluations = results.runs["evaluations"].sum()
+    device = results.manifest["device"]
+    dtype = results.manifest["settings"]["dtype"]
     typer.echo(
-        f"\nRuns: {len(results.runs):,}. Evaluations: {results.runs['evaluations'].sum():,}. "
-        f"Device: {results.manifest['device']}, {results.manifest['settings']['dtype']}. "
-        f"Time: {time.perf_counter() - began:.1f} s."
+        f"\nRuns: {runs:,}. Evaluations: {evaluations:,}. "
+        f"Device: {device}, {dtype}. Time: {seconds:.1f} s."
     )
-    typer.echo(f"Saved in {out}" if out else "Not saved: give --out FOLDER to keep the results.")
 
 
 @contextlib.contextmanager
-def _cluster_client(address: str | None) -> Iterator[Any]:
-    """A Dask client for `--scheduler`, or None without one."""
+def _cluster_client(address: str | None) -> Iterator["distributed.Client | None"]:
+    """A Dask client for `--scheduler`, or None if that option was not given."""
     if address is None:
         yield None
         return
@@ -154,26 +187,3 @@ def _cluster_client(address: str | None) -> Iterator[Any]:
         raise ImportError("--scheduler needs Dask: install this package's [dask] extra") from None
     with distributed.Client(address, timeout=10) as client:
         yield client
-
-
-def _problems(
-    suites: list[str],
-    names: list[str],
-    excluded: list[str],
-    dims: list[int | None],
-    **source: Any,
-) -> list[Problem]:
-    if not suites and set(names) <= set(catalog.list_suites()):
-        suites, names = names, []
-    if excluded and (names or not suites):
-        raise ValueError("--exclude leaves members out of a --suite, and cannot go with --problems")
-    if suites and names:
-        names = [name if "/" in name else f"{suite}/{name}" for suite in suites for name in names]
-    found: list[Problem] = []
-    for dim in dims:
-        found += [catalog.problem(name, dim=dim, **source) for name in names]
-        for suite in [] if names else suites:
-            others = tuple(f"{other}/" for other in suites if other != suite)
-            own = [name for name in excluded if not name.startswith(others)]
-            found += catalog.suite(suite, dim=dim, exclude=own, **source)
-    return list({(problem.name, problem.dim): problem for problem in found}.values())

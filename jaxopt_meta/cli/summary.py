@@ -1,55 +1,88 @@
-"""Results as a table for a terminal."""
+"""The table of results that `run` prints in the terminal."""
 
 import shutil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
-from jaxopt_meta.cli.frames import GAP, aligned
+from jaxopt_meta.cli.table_output import COLUMN_GAP, align_columns, column_width
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxopt_meta.results.results import Results
+
+# A heading, followed by a text for each problem.
+_Column = list[str]
 
 
 def print_summary(results: "Results") -> None:
-    """A row for each problem and a column for each algorithm, in blocks that fit the screen."""
-    table, runs = results.summary(), results.runs
-    cell = ["problem", "dim", "algorithm"]
-    with_target = runs.dropna(subset=["target", "target_error"], how="all")
-    on_target = with_target.groupby(cell)["evaluations_to_target"].count().to_dict()
-    problems = table.drop_duplicates(["problem", "dim"])
-    keys = list(zip(problems["problem"], problems["dim"], strict=True))
-    by_value = problems["measure"] == "value"
-    names = problems["problem"].where(~by_value, problems["problem"] + " *")
-    heads = [["problem", *names], ["dim", *map(str, problems["dim"])]]
+    """Print a row for each problem and a column for each algorithm, split to fit the screen."""
+    summary = results.summary()
+    problems = summary.drop_duplicates(["problem", "dim"])
+    keys = []
+    name_column = ["problem"]
+    dim_column = ["dim"]
+    for row in problems.itertuples():
+        keys.append((row.problem, row.dim))
+        if row.measure == "value":
+            name_column.append(f"{row.problem} *")
+        else:
+            name_column.append(row.problem)
+        dim_column.append(str(row.dim))
+
+    successes = _count_successes(results.runs)
     columns = []
-    for label, rows in table.groupby("algorithm", sort=False):
-        cells = {
-            (row.problem, row.dim): _cell(row, on_target.get((row.problem, row.dim, label)))
-            for row in rows.itertuples()
-        }
-        columns.append([str(label), *(cells.get(key, "") for key in keys)])
-    note = "; * marks the objective's value, where the optimum is unknown" if by_value.any() else ""
-    typer.echo(f"Mean error (standard deviation){note}")
-    for block in _blocks(heads, columns):
-        typer.echo("\n" + aligned(list(zip(*heads, *block, strict=True))))
+    for label, rows in summary.groupby("algorithm", sort=False):
+        texts = {}
+        for row in rows.itertuples():
+            text = _describe_runs(row.mean, row.sd, row.runs, row.failed)
+            on_target = successes.get((row.problem, row.dim, label))
+            if on_target is not None and row.failed < row.runs:
+                text += f", {on_target}/{row.runs} on target"
+            texts[row.problem, row.dim] = text
+        cells = [texts.get(key, "") for key in keys]
+        columns.append([str(label), *cells])
+
+    title = "Mean error (standard deviation)"
+    if (problems["measure"] == "value").any():
+        title += ". A row with * shows the objective's value, because its optimum is unknown."
+    typer.echo(title)
+    for block in _split_to_fit_screen([name_column, dim_column], columns):
+        typer.echo()
+        typer.echo(align_columns(list(zip(*block, strict=True))))
 
 
-def _cell(row: Any, met: int | None) -> str:
-    if row.failed == row.runs:
+def _count_successes(runs: "pd.DataFrame") -> dict[tuple[str, int, str], int]:
+    """How many runs reached their target, by problem, dimension and algorithm."""
+    with_target = runs.dropna(subset=["target", "target_error"], how="all")
+    groups = with_target.groupby(["problem", "dim", "algorithm"])
+    return groups["evaluations_to_target"].count().to_dict()
+
+
+def _describe_runs(mean: float, sd: float, runs: int, failed: int) -> str:
+    if failed == runs:
         return "all failed"
-    text = f"{row.mean:.3e}" + (f" ({row.sd:.1e})" if row.runs - row.failed > 1 else "")
-    text += f", {row.failed} failed" if row.failed else ""
-    return text if met is None else f"{text}, {met}/{row.runs} on target"
+    text = f"{mean:.3e}"
+    if runs - failed > 1:
+        text += f" ({sd:.1e})"
+    if failed:
+        text += f", {failed} failed"
+    return text
 
 
-def _blocks(heads: list[list[str]], columns: list[list[str]]) -> list[list[list[str]]]:
-    screen = shutil.get_terminal_size((120, 24)).columns + len(GAP)
-    blocks: list[list[list[str]]] = []
+def _split_to_fit_screen(labels: list[_Column], columns: list[_Column]) -> list[list[_Column]]:
+    """Split the columns into blocks. Every block starts with the label columns."""
+    screen_width = shutil.get_terminal_size(fallback=(120, 24)).columns
+    blocks: list[list[_Column]] = []
     for column in columns:
-        together = [*heads, *(blocks[-1] if blocks else []), column]
-        if blocks and sum(max(map(len, each)) + len(GAP) for each in together) <= screen:
+        if blocks and _block_width([*blocks[-1], column]) <= screen_width:
             blocks[-1].append(column)
         else:
-            blocks.append([column])
+            blocks.append([*labels, column])
     return blocks
+
+
+def _block_width(columns: list[_Column]) -> int:
+    gaps = len(COLUMN_GAP) * (len(columns) - 1)
+    return gaps + sum(map(column_width, columns))

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import jaxopt_meta as jm
-from jaxopt_meta.analysis.audit import CLASSIC, compare
+from jaxopt_meta.analysis.audit import CLASSIC_FUNCTIONS, measure_bias
 
 
 class Shrinker(jm.Algorithm):
@@ -30,14 +30,14 @@ def test_it_flags_poor_rich_and_a_users_own_method_and_clears_de():
 
 
 def test_the_classic_functions_have_their_optimum_near_the_middle():
-    for problem in map(jm.problem, CLASSIC):
+    for problem in map(jm.problem, CLASSIC_FUNCTIONS):
         lower, upper = problem.bounds
         assert (np.abs(problem.minimizer - (lower + upper) / 2) < 0.02 * (upper - lower)).all()
 
 
 def test_the_interval_holds_welchs():
     before, after = np.random.default_rng(0).normal([[[0]], [[3]]], 1, (2, 1, 16))
-    row = compare(np.exp(before), np.exp(after), ["p"])
+    row = measure_bias(np.exp(before), np.exp(after), ["p"])
     welch = stats.ttest_ind(after[0], before[0], equal_var=False).confidence_interval()
     assert np.log([row["loss_low"], row["loss_high"]]) == pytest.approx(welch, rel=0.02)
     assert row["loss_low"] < np.exp(welch.low)
@@ -45,7 +45,7 @@ def test_the_interval_holds_welchs():
 
 def test_noise_alone_is_never_called_bias():
     samples = np.exp(np.random.default_rng(0).normal(0, 6, (200, 2, 3, 4)))
-    assert "biased" not in {compare(*sample, list("abc"))["verdict"] for sample in samples}
+    assert "biased" not in {measure_bias(*sample, list("abc"))["verdict"] for sample in samples}
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_noise_alone_is_never_called_bias():
     ],
 )
 def test_verdicts(errors, moved, verdict):
-    assert compare(np.array([errors]), np.array([moved]), ["p"])["verdict"] == verdict
+    assert measure_bias(np.array([errors]), np.array([moved]), ["p"])["verdict"] == verdict
 
 
 def test_one_run_and_an_unknown_optimum_are_refused():

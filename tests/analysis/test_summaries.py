@@ -49,11 +49,13 @@ def test_a_report_on_summaries_alone_claims_no_test_on_runs(tmp_path):
     assert said.startswith("y ranks first of 2 on 1 problem, but without runs")
 
 
-def test_rounded_figures_get_a_caution(tmp_path):
+def test_rounded_figures_get_a_warning(tmp_path):
     ours = with_curves(["a"], problems=1)
     results = beside(ours, ["suite/F1"], dim=10, measure="value", mean=101.0)
     results.runs[["error", "best"]] = 1.3, 101.3
-    assert "its rounding decides their order" in jm.report(results, tmp_path / "r.html")
+    assert "the rounding of the published number decides their order" in jm.report(
+        results, tmp_path / "r.html"
+    )
 
 
 def test_errors_taken_for_values_do_not_win_in_silence():

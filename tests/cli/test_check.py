@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import jax
 import pytest
 
-from jaxopt_meta.analysis.device_check import examination, system, verdict
-from jaxopt_meta.analysis.device_check.judging import Finding
+from jaxopt_meta.analysis.device_check import check as device_check
+from jaxopt_meta.analysis.device_check import execution, system
+from jaxopt_meta.analysis.device_check.criteria import Finding
 from jaxopt_meta.cli import main
 
 
@@ -20,22 +21,22 @@ def check(monkeypatch, capsys):
             kind = ("cpu", "cpu") if str(name).startswith("cpu") else (platform, "Tesla T4")
             return (SimpleNamespace(platform=kind[0], device_kind=kind[1], memory_stats=dict),)
 
-        def judge(tested, reference, trial, dtype):
+        def check_trial(tested, reference, trial, dtype):
             if crash:
                 raise RuntimeError(crash)
             return [Finding("values", "a figure", dtype != wrong)]
 
-        def speed(side, trial, dtype):
+        def speed(setup, trial, dtype):
             return (
-                5e6 if side.platform == "cpu" else {"float64": float64, "float32": 1.2345e9}[dtype]
+                5e6 if setup.platform == "cpu" else {"float64": float64, "float32": 1.2345e9}[dtype]
             )
 
         monkeypatch.setattr(jax, "default_backend", lambda: platform)
         monkeypatch.setattr(system, "_nvidia_gpus", lambda: [("Tesla T4", "550.54")])
-        monkeypatch.setattr(examination, "local_devices", devices)
-        monkeypatch.setattr(examination, "judge", judge)
-        monkeypatch.setattr(examination.Side, "speed", speed)
-        monkeypatch.setattr(verdict, "cec_trial", lambda: None)
+        monkeypatch.setattr(execution, "local_devices", devices)
+        monkeypatch.setattr(execution, "check_trial", check_trial)
+        monkeypatch.setattr(execution.DeviceSetup, "speed", speed)
+        monkeypatch.setattr(device_check, "cec_trial", lambda: None)
         status = main(["check", "--no-cache", "--no-progress", *options])
         return status, " ".join("".join(capsys.readouterr()).split())
 

@@ -14,7 +14,7 @@ def test_reproduce_shows_both_figures_and_keeps_the_runs(tmp_path, capsys):
     assert table.loc[("cpe", "best"), "ours"] == pytest.approx(runs["best"].min())
     shown = capsys.readouterr().out
     assert f"0.346271   {table.loc[('cpe', 'mean'), 'ours']:.7g}" in shown
-    assert "4 runs; in full 25" in shown
+    assert "4 runs. The full protocol has 25 runs." in shown
     assert "Absent: wca, aeo" in shown
     assert "within a factor of 3" in shown
 

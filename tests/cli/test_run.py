@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxopt_meta as jm
-from jaxopt_meta.cli import main, options, run
+from jaxopt_meta.cli import main, options
+from jaxopt_meta.cli.problem_options import chosen_problems
 from jaxopt_meta.cli.summary import print_summary
 
 SMALL = "run -a random_search --problems sphere --dim 2 --runs 3"
@@ -48,7 +49,7 @@ def test_parameters_set_values_and_make_grids():
 
 def test_suites_can_be_narrowed():
     def names(*arguments):
-        return [problem.name for problem in run._problems(*arguments, [10])]
+        return [problem.name for problem in chosen_problems(*arguments, [10])]
 
     assert names(["cec2017"], ["F5", "F1"], []) == ["cec2017/F5", "cec2017/F1"]
     assert names([], ["cec2017"], []) == names(["cec2017"], [], [])
@@ -139,5 +140,5 @@ def test_ctrl_c_leaves_a_folder_that_loads_and_the_programs_in_the_users_cache(t
         finally:
             process.kill()
     assert process.returncode == 130, errors
-    assert errors.endswith("the same command resumes.\n")
+    assert errors.endswith("Run the same command again to resume.\n")
     assert jm.load(tmp_path / "out").partial

@@ -1,1 +1,1 @@
-"""Whether a device computes the right numbers, and how fast: the work of `jaxopt-meta check`."""
+"""The command `jaxopt-meta check`: does a device compute the right numbers, and how fast?"""

@@ -1,4 +1,4 @@
-"""What is installed and plugged in, and why JAX may not see a GPU."""
+"""The installed packages and GPUs, and the reasons why JAX may not see a GPU."""
 
 import contextlib
 import getpass
@@ -14,18 +14,30 @@ from typing import NamedTuple
 from jaxopt_meta.backend.machine import core_count
 from jaxopt_meta.version import __version__
 
-_PLUGINS = {"jax-cuda12-plugin": 525, "jax-cuda13-plugin": 580}  # With the oldest driver of each.
-_PACKAGES = ("jax", "jaxlib", *_PLUGINS, "numpy", "scipy", "pandas", "minionpy")
-_VARIABLES = ("JAX", "XLA_", "CUDA_VISIBLE_DEVICES", "NVIDIA_TF32_OVERRIDE")
-# From a root to the end of the word, and on through any spaces inside the names of folders.
-_PATH = re.compile(r"(?<![\w.])(?:[A-Za-z]:|~\w*|\.\.?)?[/\\]\S+(?:(?: [^\s/\\=-]+)+[/\\]\S*)*")
+# The oldest NVIDIA driver that each of JAX's CUDA plugins works with.
+_OLDEST_DRIVERS = {"jax-cuda12-plugin": 525, "jax-cuda13-plugin": 580}
+_PACKAGES = ("jax", "jaxlib", *_OLDEST_DRIVERS, "numpy", "scipy", "pandas", "minionpy")
+_VARIABLE_PREFIXES = ("JAX", "XLA_", "CUDA_VISIBLE_DEVICES", "NVIDIA_TF32_OVERRIDE")
+_PATH_PATTERN = re.compile(
+    r"""
+    (?<![\w.])                       # A path does not start in the middle of a word.
+    (?:[A-Za-z]:|~\w*|\.\.?)?        # It may start with a drive, a home folder, "." or "..".
+    [/\\]\S+                         # Then comes a slash, and the rest of the word.
+    (?:(?:[ ][^\s/\\=-]+)+[/\\]\S*)* # After a space, it continues if another slash follows.
+    """,
+    re.VERBOSE,
+)
 
 
 class System(NamedTuple):
-    """The facts that JAX's devices do not tell.
+    """Facts about this machine that JAX does not report.
 
     Attributes:
-        gpus: The name and the driver's version of each NVIDIA GPU; None if the driver is broken.
+        os: The operating system and the number of cores.
+        versions: The versions of Python and of the relevant packages.
+        variables: The environment variables that affect JAX.
+        gpus: The name and driver version of each NVIDIA GPU. It is None if the driver is broken.
+        on_colab: Whether this is a Google Colab runtime.
     """
 
     os: str
@@ -40,17 +52,21 @@ def this_system() -> System:
     for package in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
+    variables = {}
+    for name, value in os.environ.items():
+        if name.startswith(_VARIABLE_PREFIXES):
+            variables[name] = value
     return System(
         os=f"{platform.system()} {platform.release()} {platform.machine()}, {core_count()} cores",
         versions=versions,
-        variables={key: value for key, value in os.environ.items() if key.startswith(_VARIABLES)},
+        variables=variables,
         gpus=_nvidia_gpus(),
         on_colab="COLAB_RELEASE_TAG" in os.environ,
     )
 
 
 def why_no_gpu(system: System) -> str | None:
-    """What to do when JAX offers only the CPU; None if there is no sign of a GPU."""
+    """Advice for when JAX offers only the CPU. None if the machine does not seem to have a GPU."""
     if system.on_colab and not system.gpus:
         return "This Colab runtime has no GPU: choose one under Runtime > Change runtime type."
     if system.gpus is None:
@@ -60,47 +76,75 @@ def why_no_gpu(system: System) -> str | None:
     if not system.gpus:
         return None
     name, driver = system.gpus[0]
-    return f"JAX does not see the {name}. {_remedy(system, driver)}"
+    cause = _environment_problem(system) or _plugin_problem(system, driver)
+    return f"JAX does not see the {name}. {cause}"
 
 
-def anonymous(text: str) -> str:
-    """`text` without paths, and without the names of the user and the machine."""
-    with contextlib.suppress(RuntimeError):
-        if len(Path.home().parts) > 1:
-            text = text.replace(str(Path.home()), "/home")
-    text = _PATH.sub("<path>", text)
-    names = {platform.node(): "<host>", platform.node().partition(".")[0]: "<host>"}
-    with contextlib.suppress(ImportError, KeyError, OSError):
-        names[getpass.getuser()] = "<user>"
-    for name in sorted(filter(None, names), key=len, reverse=True):
-        text = re.sub(rf"(?<![a-z<]){re.escape(name)}(?![a-z])", names[name], text, flags=re.I)
-    return text
-
-
-def _remedy(system: System, driver: str) -> str:
+def _environment_problem(system: System) -> str | None:
     if system.os.startswith("Windows"):
-        return "JAX has no GPU support on Windows itself: install this package in WSL 2."
-    platforms = system.variables.get("JAX_PLATFORMS") or system.variables.get("JAX_PLATFORM_NAME")
-    if platforms and not platforms.lower().startswith(("cuda", "gpu")):
-        name = "JAX_PLATFORMS" if system.variables.get("JAX_PLATFORMS") else "JAX_PLATFORM_NAME"
-        return f"{name} prefers another device: unset it."
-    if system.variables.get("CUDA_VISIBLE_DEVICES", "0").strip() in ("", "-1", "NoDevFiles"):
-        return "CUDA_VISIBLE_DEVICES hides it: unset that, or ask your scheduler for a GPU."
-    plugins = [plugin for plugin in _PLUGINS if plugin in system.versions]
-    if not plugins:
-        return 'Its CUDA plugin is missing: in a checkout, run pip install ".[cuda]".'
+        return "JAX supports GPUs on Windows only through WSL 2: install this package there."
+
+    # JAX reads the second variable only if the first is not set.
+    variable = "JAX_PLATFORMS"
+    if not system.variables.get(variable):
+        variable = "JAX_PLATFORM_NAME"
+    platforms = system.variables.get(variable, "").lower()
+    if platforms and not platforms.startswith(("cuda", "gpu")):
+        return f"{variable} prefers another device: unset that variable."
+
+    visible = system.variables.get("CUDA_VISIBLE_DEVICES", "0")
+    if visible.strip() in ("", "-1", "NoDevFiles"):
+        return (
+            "CUDA_VISIBLE_DEVICES hides the GPU: unset that variable, or ask your cluster's "
+            "scheduler for a GPU."
+        )
+    return None
+
+
+def _plugin_problem(system: System, driver: str) -> str:
+    installed = [plugin for plugin in _OLDEST_DRIVERS if plugin in system.versions]
+    if not installed:
+        return (
+            "JAX's CUDA plugin is missing: in this package's folder, run pip install \".[cuda]\"."
+        )
+
     jaxlib = system.versions.get("jaxlib")
-    fitting = [plugin for plugin in plugins if system.versions[plugin] == jaxlib]
-    if not fitting:
-        wanted = f"{plugins[0]}[with-cuda]=={jaxlib}"
-        return f'Its CUDA plugin is for another jaxlib: run pip install "{wanted}".'
-    oldest, major = _PLUGINS[fitting[0]], driver.partition(".")[0]
-    if major.isdecimal() and int(major) < oldest:
-        return f"Driver {driver} is too old for {fitting[0]}: install {oldest} or later."
+    matching = [plugin for plugin in installed if system.versions[plugin] == jaxlib]
+    if not matching:
+        requirement = f"{installed[0]}[with-cuda]=={jaxlib}"
+        return f'The CUDA plugin is for another version of jaxlib: run pip install "{requirement}".'
+
+    plugin = matching[0]
+    oldest = _OLDEST_DRIVERS[plugin]
+    major_version, _, _ = driver.partition(".")
+    if major_version.isdecimal() and int(major_version) < oldest:
+        return f"Driver {driver} is too old for {plugin}: install {oldest} or later."
     return (
         "The CUDA plugin is installed but did not start. Unset LD_LIBRARY_PATH, which can hide "
-        "the plugin's own CUDA libraries, and see that no other process holds the GPU's memory."
+        "the plugin's own CUDA libraries. Also check that no other process holds the GPU's memory."
     )
+
+
+def anonymise(text: str) -> str:
+    """Replace paths, the user's name and the machine's name with placeholders."""
+    # The name of the home folder may hold spaces, where the pattern would end the path too early.
+    with contextlib.suppress(RuntimeError):
+        home = Path.home()
+        if len(home.parts) > 1:
+            text = text.replace(str(home), "/home")
+    text = _PATH_PATTERN.sub("<path>", text)
+
+    host = platform.node()
+    short_host, _, _ = host.partition(".")
+    placeholders = {host: "<host>", short_host: "<host>"}
+    with contextlib.suppress(ImportError, KeyError, OSError):
+        placeholders[getpass.getuser()] = "<user>"
+    # The longest name goes first, because it may contain a shorter one.
+    for name in sorted(placeholders, key=len, reverse=True):
+        if name:
+            whole_word = rf"(?<![a-z<]){re.escape(name)}(?![a-z])"
+            text = re.sub(whole_word, placeholders[name], text, flags=re.IGNORECASE)
+    return text
 
 
 def _nvidia_gpus() -> list[tuple[str, str]] | None:
@@ -109,10 +153,14 @@ def _nvidia_gpus() -> list[tuple[str, str]] | None:
         return []
     command = [program, "--query-gpu=name,driver_version", "--format=csv,noheader"]
     try:
-        answer = subprocess.run(
+        process = subprocess.run(
             command, capture_output=True, text=True, errors="replace", timeout=20, check=True
         )
     except (OSError, subprocess.SubprocessError):
         return None
-    rows = [line.rpartition(",") for line in answer.stdout.splitlines()]
-    return [(name.strip(), driver.strip()) for name, comma, driver in rows if comma]
+    gpus = []
+    for line in process.stdout.splitlines():
+        name, comma, driver = line.rpartition(",")
+        if comma:
+            gpus.append((name.strip(), driver.strip()))
+    return gpus

@@ -1,99 +1,172 @@
-"""The sweeps that are checked, with values for their functions that JAX had no part in."""
+"""The sweeps that the check runs. Their functions also have a version that does not use JAX."""
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
+from jaxopt_meta.aliases import AnyArray
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.problems import catalog, rotated, shifted
 from jaxopt_meta.problems.motion import Motion
 
 DTYPES = ("float64", "float32")
-# From points [count, dim] to their values, in float64.
+# A function without JAX, in float64. It takes points [count, dim], and returns values [count].
 Formula = Callable[[np.ndarray], np.ndarray]
 
 
 class Trial(NamedTuple):
-    """An algorithm on some problems: one compiled program for each precision and device.
+    """One algorithm on some problems. It needs one compiled program for each dtype and device.
 
     Attributes:
-        formulas: One for each problem.
-        short: A budget of a few generations, which leaves rounding no time to grow.
-        long: A budget that makes real progress, yet solves nothing to the last digit. With None,
-            only values are checked, and the CPU is spared the sweep.
+        problems_title: A short description of the problems.
+        formulas: For each problem, the formula that its values are compared with.
+        short_budget: Enough for a few generations, so that rounding errors have no time to grow.
+        long_budget: Enough for real progress, but not enough to solve a problem to the last digit.
+            With None, only the values are tested, and the CPU does not run the sweep.
         same_runs: Whether a seed gives the same run on every device.
     """
 
     algorithm: str
-    subject: str
+    problems_title: str
     problems: list[Problem]
     formulas: list[Formula]
     runs: int
-    short: int
-    long: int | None
+    short_budget: int
+    long_budget: int | None
     dtypes: tuple[str, ...] = DTYPES
     same_runs: bool = True
 
     @property
     def title(self) -> str:
-        return f"{self.algorithm} on {self.subject}"
+        return f"{self.algorithm} on {self.problems_title}"
 
 
-def _index(z: np.ndarray) -> np.ndarray:
-    return np.arange(1, z.shape[1] + 1)
+def _variable_numbers(z: np.ndarray) -> np.ndarray:
+    dim = z.shape[1]
+    return np.arange(1, dim + 1)
+
+
+def _elliptic(z: np.ndarray) -> np.ndarray:
+    weights = np.logspace(0, 6, z.shape[1])
+    return z**2 @ weights
+
+
+def _rastrigin(z: np.ndarray) -> np.ndarray:
+    cosines = np.cos(2 * np.pi * z)
+    terms = z**2 + 10 - 10 * cosines
+    return terms.sum(axis=1)
+
+
+def _griewank(z: np.ndarray) -> np.ndarray:
+    sum_of_squares = np.sum(z**2, axis=1)
+    cosines = np.cos(z / np.sqrt(_variable_numbers(z)))
+    return 1 + sum_of_squares / 4000 - cosines.prod(axis=1)
+
+
+def _powell_sum(z: np.ndarray) -> np.ndarray:
+    powers = _variable_numbers(z) + 1
+    return np.sum(abs(z) ** powers, axis=1)
+
+
+def _ackley(z: np.ndarray) -> np.ndarray:
+    radius = np.sqrt(np.mean(z**2, axis=1))
+    cosines = np.cos(2 * np.pi * z)
+    radius_term = 20 - 20 * np.exp(-0.2 * radius)
+    cosine_term = np.e - np.exp(cosines.mean(axis=1))
+    return radius_term + cosine_term
 
 
 _FORMULAS: dict[str, Formula] = {
-    "elliptic": lambda z: z**2 @ np.logspace(0, 6, z.shape[1]),
-    "rastrigin": lambda z: (z**2 + 10 - 10 * np.cos(2 * np.pi * z)).sum(1),
-    "griewank": lambda z: 1 + (z**2).sum(1) / 4000 - np.cos(z / np.sqrt(_index(z))).prod(1),
-    "powell_sum": lambda z: (abs(z) ** (_index(z) + 1)).sum(1),
-    "ackley": lambda z: (
-        (20 - 20 * np.exp(-0.2 * np.sqrt((z**2).mean(1))))
-        + (np.e - np.exp(np.cos(2 * np.pi * z).mean(1)))
-    ),
+    "elliptic": _elliptic,
+    "rastrigin": _rastrigin,
+    "griewank": _griewank,
+    "powell_sum": _powell_sum,
+    "ackley": _ackley,
 }
 
 
-def moved(name: str, dim: int) -> tuple[Problem, Formula]:
-    """A test function, rotated and shifted."""
-    problem = shifted(rotated(catalog.problem(name, dim=dim)), name=name)
-    motions = [motion for motion in problem._args if isinstance(motion, Motion)]
+def rotated_and_shifted(name: str, dim: int) -> tuple[Problem, Formula]:
+    """A rotated and shifted test function, as a problem and as a formula."""
+    original = catalog.problem(name, dim=dim)
+    problem = shifted(rotated(original), name=name)
+    motions = [argument for argument in problem._args if isinstance(argument, Motion)]
 
     def formula(points: np.ndarray) -> np.ndarray:
         for source, target, matrix in motions:
-            gaps = points - target
-            points = source + (gaps if matrix is None else gaps @ matrix.T)
+            offsets = points - target
+            if matrix is not None:
+                offsets = offsets @ matrix.T
+            points = source + offsets
         return _FORMULAS[name](points)
 
     return problem, formula
 
 
-def _bowl(x: Any, library: Any = jnp) -> Any:
-    """As a user would write it: with the library's elementary functions, which ours avoid."""
+def _bowl(x: AnyArray, library: ModuleType = jnp) -> AnyArray:
+    """A function as a user would write it, with elementary functions that ours do not use."""
     z = x - 1.5
-    waves = library.sin(z) ** 2 + library.arctan(z) ** 2 + library.tanh(z) ** 2
-    return (waves + library.log1p(z**2) + library.expm1(z / 4) ** 2 + abs(z) ** 2.5).sum(-1)
+    terms = library.sin(z) ** 2
+    terms += library.arctan(z) ** 2
+    terms += library.tanh(z) ** 2
+    terms += library.log1p(z**2)
+    terms += library.expm1(z / 4) ** 2
+    terms += library.abs(z) ** 2.5
+    return terms.sum(axis=-1)
 
 
-def trials() -> list[Trial]:
-    """Between them they draw, rank, gather, rotate and factorise. The first one is timed."""
-    problems, formulas = map(list, zip(*(moved(name, 30) for name in _FORMULAS), strict=True))
-    bowl = Problem(_bowl, (-5, 5), dim=10, name="bowl")
-    in_numpy: Formula = functools.partial(_bowl, library=np)
-    own = "a user's function", [bowl], [in_numpy]
-    # These two are slow to compile, so each takes one precision.
-    cmaes = Trial("cmaes", *own, 256, 55, 600, dtypes=("float32",))
-    lsrtde = Trial("lsrtde", *own, 128, 500, 3000, dtypes=("float64",), same_runs=False)
-    subject = f"{len(problems)} rotated functions"
-    return [Trial("pso", subject, problems, formulas, 256, 125, 1500), cmaes, lsrtde]
+def _bowl_formula(points: np.ndarray) -> np.ndarray:
+    return np.asarray(_bowl(points, library=np))
+
+
+def standard_trials() -> list[Trial]:
+    """The trials that need no other package. The first one is also timed.
+
+    Together they use random numbers, sorting, indexing, rotations and matrix factorisations.
+    """
+    problems = []
+    formulas = []
+    for name in _FORMULAS:
+        problem, formula = rotated_and_shifted(name, dim=30)
+        problems.append(problem)
+        formulas.append(formula)
+    pso = Trial(
+        algorithm="pso",
+        problems_title=f"{len(problems)} rotated functions",
+        problems=problems,
+        formulas=formulas,
+        runs=256,
+        short_budget=125,
+        long_budget=1500,
+    )
+
+    # The other two algorithms are slow to compile, so each is tested in only one dtype.
+    cmaes = Trial(
+        algorithm="cmaes",
+        problems_title="a user's function",
+        problems=[Problem(_bowl, (-5, 5), dim=10, name="bowl")],
+        formulas=[_bowl_formula],
+        runs=256,
+        short_budget=55,
+        long_budget=600,
+        dtypes=("float32",),
+    )
+    lsrtde = cmaes._replace(
+        algorithm="lsrtde",
+        runs=128,
+        short_budget=500,
+        long_budget=3000,
+        dtypes=("float64",),
+        same_runs=False,
+    )
+    return [pso, cmaes, lsrtde]
 
 
 def cec_trial() -> Trial | None:
-    """All of CEC 2017 against minionpy's C++, if that is installed."""
+    """All of CEC 2017, compared with minionpy's C++ code. None if minionpy is not installed."""
     try:
         from minionpy import CEC2017Functions
 
@@ -102,7 +175,16 @@ def cec_trial() -> Trial | None:
         return None
 
     def formula(number: int, points: np.ndarray) -> np.ndarray:
-        return np.array(CEC2017Functions(number, points.shape[1])(points.tolist()))
+        function = CEC2017Functions(number, points.shape[1])
+        return np.array(function(points.tolist()))
 
-    formulas: list[Formula] = [functools.partial(formula, n + 1) for n in range(len(problems))]
-    return Trial("de", "CEC 2017", problems, formulas, 16, 250, None)
+    numbers = range(1, len(problems) + 1)
+    return Trial(
+        algorithm="de",
+        problems_title="CEC 2017",
+        problems=problems,
+        formulas=[functools.partial(formula, number) for number in numbers],
+        runs=16,
+        short_budget=250,
+        long_budget=None,
+    )

@@ -1,28 +1,20 @@
-"""The plots of single problems: convergence and box plots, alone or in a grid."""
+"""The plots of a single problem: convergence curves and box plots."""
 
 from __future__ import annotations
 
-import math
-import textwrap
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxopt_meta.analysis.inputs import chosen_problems
-from jaxopt_meta.analysis.plots import drawing
-from jaxopt_meta.analysis.plots.drawing import Colors, Notes
-from jaxopt_meta.analysis.plots.panels import Panel, boxes_label, lines_label, panels
+from jaxopt_meta.analysis.inputs import select_problems
+from jaxopt_meta.analysis.plots.legends import warn_if_not_drawn
+from jaxopt_meta.analysis.plots.panels import Panel, make_panels
+from jaxopt_meta.analysis.plots.styles import Colors, choose_styles
 from jaxopt_meta.analysis.statistics.comparison import Comparison
-from jaxopt_meta.analysis.tables.naming import Names
-from jaxopt_meta.checks import boolean, whole_number
+from jaxopt_meta.checks import boolean
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.results.results import Results
-
-# A figure across both columns of an IEEE page, in inches, and the size of its text in points.
-_PAGE_WIDTH, _FONT_SIZE = 7.16, 8
-_LINE_SCALE = 0.65
-_MOST_PANELS = 120
 
 
 def convergence(
@@ -36,21 +28,35 @@ def convergence(
     colors: Colors = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """The median of the best error so far against evaluations, with `bands` between the quartiles.
+    """Plot the median of the best error so far against the number of evaluations.
 
-    Errors up to `tolerance`, by default those that the tests count as 0, lie on a labelled floor of
-    the log scale. Values are shown where the optimum is unknown. A line starts once more than half
-    of the runs are feasible. `problem` and `dim` are needed only to tell problems apart.
+    If the optimum is unknown, the objective's values are shown instead of errors. A line starts
+    when more than half of the runs have found a feasible point.
+
+    Args:
+        results: The results of `sweep` or `load`. They must have curves.
+        problem: The problem or its name. It is needed only if the results hold several problems.
+        dim: The dimension. It is needed only if the problem was run in several dimensions.
+        algorithms: The labels of the algorithms to show, in order. The default is all.
+        tolerance: Errors up to this are drawn on a labelled line at the bottom of the log scale.
+            The default is the level up to which the tests count an error as 0.
+        bands: Whether to shade the area between the first and the third quartile.
+        colors: A dict from label to colour, which replaces the default colours.
+        ax: The matplotlib axes to draw into. By default a new figure is made.
+
+    Returns:
+        The matplotlib `Figure`.
     """
     comparison = Comparison(results, tolerance=tolerance)
-    styles = drawing.chosen_styles(comparison.algorithms, algorithms, colors)
-    panel = _one_panel(comparison, problem, dim)
+    styles = choose_styles(comparison.algorithms, algorithms, colors)
+    panel = _only_panel(comparison, problem, dim)
     if not panel.has_curves(styles):
         raise ValueError(
-            f"these results have no curves on {panel.problem[0]!r}: boxes() shows final values"
+            f"these results have no curves on {panel.name!r}: use boxes() to show the final values"
         )
-    figure, notes = panel.convergence(styles, boolean("bands", bands), ax)
-    drawing.warn_of_absent([notes])
+    bands = boolean("bands", bands)
+    figure, notes = panel.convergence_figure(styles, bands, ax)
+    warn_if_not_drawn([notes])
     return figure
 
 
@@ -64,111 +70,49 @@ def boxes(
     colors: Colors = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Box plots of the final errors on one problem, with arguments as for `convergence`.
+    """Draw a box plot of each algorithm's final errors on one problem.
 
-    Whiskers reach the best and the worst run. Failed runs are counted beside the label.
+    If the optimum is unknown, the objective's values are shown instead of errors. The whiskers
+    reach the best and the worst run. Failed runs are left out, and counted beside the label.
+
+    Args:
+        results: The results of `sweep` or `load`.
+        problem: The problem or its name. It is needed only if the results hold several problems.
+        dim: The dimension. It is needed only if the problem was run in several dimensions.
+        algorithms: The labels of the algorithms to show, from the top. The default is all.
+        tolerance: Errors up to this are drawn on a labelled line at the left of the log scale.
+            The default is the level up to which the tests count an error as 0.
+        colors: A dict from label to colour, which replaces the default colours.
+        ax: The matplotlib axes to draw into. By default a new figure is made.
+
+    Returns:
+        The matplotlib `Figure`.
     """
     comparison = Comparison(results, tolerance=tolerance)
-    styles = drawing.chosen_styles(comparison.algorithms, algorithms, colors)
-    panel = _one_panel(comparison, problem, dim)
-    if not panel.algorithms & set(styles):
-        raise ValueError(f"none of algorithms={algorithms!r} ran {panel.problem[0]!r}")
-    figure, notes = panel.boxes(styles, ax)
-    drawing.warn_of_absent([notes])
+    styles = choose_styles(comparison.algorithms, algorithms, colors)
+    panel = _only_panel(comparison, problem, dim)
+    if panel.algorithms.isdisjoint(styles):
+        raise ValueError(
+            f"none of algorithms={algorithms!r} ran {panel.name!r}: "
+            "choose other algorithms or another problem"
+        )
+    figure, notes = panel.box_figure(styles, ax)
+    warn_if_not_drawn([notes])
     return figure
 
 
-def grid(
-    results: Results,
-    problems: Sequence[str | Problem] | None = None,
-    *,
-    kind: str = "convergence",
-    columns: int | None = None,
-    dim: int | None = None,
-    algorithms: Sequence[str] | None = None,
-    tolerance: float | None = None,
-    bands: bool = True,
-    colors: Colors = None,
-) -> Figure:
-    """A panel for each problem, of `kind` "convergence" or "boxes", as wide as a journal's page.
-
-    By default all problems are shown, in up to five `columns`. The rest is as for `convergence`.
-    """
-    if kind not in ("convergence", "boxes"):
-        raise ValueError(f"kind must be 'convergence' or 'boxes', got {kind!r}")
-    comparison, lines = Comparison(results, tolerance=tolerance), kind == "convergence"
-    styles = drawing.chosen_styles(comparison.algorithms, algorithms, colors)
-    bands, keys = boolean("bands", bands), chosen_problems(list(comparison.ties), problems, dim)
-    if len(keys) > _MOST_PANELS:
-        raise ValueError(f"a grid holds {_MOST_PANELS} problems, got {len(keys)}: choose problems=")
-    shown = list(panels(comparison, keys))
-    if lines and not any(panel.has_curves(styles) for panel in shown):
-        raise ValueError("these results have no curves: kind='boxes' shows final values")
-    if columns is None:
-        columns = len(keys) if len(keys) <= 3 else min(5, math.ceil(math.sqrt(len(keys))))
-    columns = whole_number("columns", columns)
-    rows = math.ceil(len(keys) / columns)
-    height = min(2.4, 0.9 * _PAGE_WIDTH / columns) if lines else 0.5 + 0.11 * max(len(styles), 4)
-    figure = drawing.new_figure(_PAGE_WIDTH, rows * height + 0.3)
-    cells = figure.add_gridspec(rows, columns)
-    names, measures = Names(keys), {panel.ties.measure for panel in shown}
-    notes = []
-    for at, panel in enumerate(shown):
-        axes = drawing.tidied(figure.add_subplot(cells[divmod(at, columns)]))
-        axes.tick_params(labelsize=_FONT_SIZE - 1, length=2, pad=2)
-        title = drawing.plain(names.title(panel.problem))
-        title += ", value" if len(measures) > 1 and panel.ties.measure == "value" else ""
-        axes.set_title(textwrap.fill(title, 110 // columns), fontsize=_FONT_SIZE, pad=3)
-        if lines:
-            notes.append(panel.draw_lines(axes, styles, bands, _LINE_SCALE))
-        else:
-            notes.append(panel.draw_boxes(axes, styles, _LINE_SCALE))
-    common = dict(set.intersection(*(set(each.items()) for each in notes)))
-    labels = [drawing.noted(name, common) for name in styles]
-    for at, (axes, own) in enumerate(zip(figure.axes, notes, strict=True)):
-        _add_notes(
-            axes, {name: own[name] for name in own if name not in common}, list(styles), lines
+def _only_panel(comparison: Comparison, problem: str | Problem | None, dim: int | None) -> Panel:
+    """The panel of the selected problem. It is an error if several problems are selected."""
+    keys = select_problems(comparison.problems, problem, dim)
+    names, dims = zip(*keys, strict=True)
+    if len(set(names)) > 1:
+        raise ValueError(
+            f"these results have several problems: choose one, such as problem={names[0]!r}, "
+            "or draw them all with grid()"
         )
-        if not lines:
-            axes.set_yticks(range(len(styles)), [""] * len(labels) if at % columns else labels)
-    measure = "error" if "error" in measures else "value"
-    figure.supxlabel("evaluations" if lines else boxes_label(measure), fontsize=_FONT_SIZE)
-    if lines:
-        figure.supylabel(lines_label(measure, bands), fontsize=_FONT_SIZE)
-        room = 0.65 + drawing.room_for(labels) * _FONT_SIZE / 10
-        legend_rows = math.ceil(len(styles) / max(1, int(_PAGE_WIDTH / room)))
-        options = {"ncols": math.ceil(len(styles) / legend_rows), "fontsize": _FONT_SIZE}
-        drawing.legend(figure, styles, common, loc="outside upper center", frameon=False, **options)
-        figure.set_figheight(figure.get_figheight() + 0.17 * legend_rows)
-    drawing.warn_of_absent(notes)
-    return figure
-
-
-def _add_notes(axes: Axes, notes: Notes, names: list[str], lines: bool) -> None:
-    """What holds for this panel alone: in its corner, or at the end of a box's row."""
-    places = {(names.index(name) + 0.6) / (len(names) + 0.2): note for name, note in notes.items()}
-    if lines and notes:
-        places = {0.02: "\n".join(drawing.noted(name, notes) for name in notes)}
-    for depth, text in places.items():
-        axes.text(
-            0.99,
-            1 - depth,
-            text,
-            transform=axes.transAxes,
-            ha="right",
-            va="top" if lines else "center",
-            fontsize=_FONT_SIZE - 2,
-            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
-            in_layout=False,
+    if len(dims) > 1:
+        raise ValueError(
+            f"these results have several dimensions: choose one, such as dim={dims[0]!r}, "
+            "or draw them all with grid()"
         )
-
-
-def _one_panel(comparison: Comparison, problem: str | Problem | None, dim: int | None) -> Panel:
-    keys = chosen_problems(list(comparison.ties), problem, dim)
-    for name, present in zip(("problem", "dim"), zip(*keys, strict=True), strict=True):
-        if len(set(present)) > 1:
-            raise ValueError(
-                f"these results have several: choose one, such as {name}={present[0]!r}, "
-                "or draw them all with grid()"
-            )
-    return next(panels(comparison, keys))
+    return next(make_panels(comparison, keys))

@@ -1,4 +1,4 @@
-"""One self-contained HTML page: the verdict, then the tests, tables and plots behind it."""
+"""The report: one HTML page with the verdict, and then the tests, tables and plots behind it."""
 
 from __future__ import annotations
 
@@ -9,17 +9,21 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from jaxopt_meta.analysis.inputs import check_label
-from jaxopt_meta.analysis.plots import drawing, suite_plots
-from jaxopt_meta.analysis.plots.drawing import Colors, Style
-from jaxopt_meta.analysis.plots.panels import panels
+from jaxopt_meta.analysis.inputs import check_choice
+from jaxopt_meta.analysis.plots.critical_difference import draw_critical_difference
+from jaxopt_meta.analysis.plots.ecdf import draw_ecdf, shared_error_curves
+from jaxopt_meta.analysis.plots.panels import make_panels
+from jaxopt_meta.analysis.plots.styles import Colors, Styles, choose_styles
 from jaxopt_meta.analysis.report import page
-from jaxopt_meta.analysis.statistics.cautions import cautions
-from jaxopt_meta.analysis.statistics.comparison import ALPHA, Comparison, tally
-from jaxopt_meta.analysis.statistics.success import success, with_stated_goals
-from jaxopt_meta.analysis.statistics.verdict import Findings, correction_words, find, verdict
-from jaxopt_meta.analysis.tables import export
+from jaxopt_meta.analysis.statistics.comparison import DEFAULT_ALPHA, Comparison
+from jaxopt_meta.analysis.statistics.comparison_warnings import report_warnings, warn_if_unfair
+from jaxopt_meta.analysis.statistics.control_tests import ControlTests, run_control_tests
+from jaxopt_meta.analysis.statistics.friedman import Friedman
+from jaxopt_meta.analysis.statistics.pairwise import count_outcomes
+from jaxopt_meta.analysis.statistics.success import success, with_default_goals
+from jaxopt_meta.analysis.statistics.verdict import verdict
 from jaxopt_meta.analysis.tables.comparison import comparison_table
+from jaxopt_meta.analysis.tables.export import FORMATS, write_table
 from jaxopt_meta.analysis.tables.frames import paper_table
 from jaxopt_meta.analysis.tables.table import Table
 from jaxopt_meta.files.paths import as_file, as_folder
@@ -27,9 +31,10 @@ from jaxopt_meta.results.results import Results
 from jaxopt_meta.results.wording import counted, listed, problem_title
 
 TABLE_NAMES = ("ranks", "signed_rank", "rank_sum", "means", "summary", "success")
-_PLOTTED_PROBLEMS = 60
-_PLOTTED_LINES = 12
-_PLOTTED_ROWS = 40
+# Limits on the plots. The tables and tests always cover everything.
+_MAX_PROBLEMS = 60
+_MAX_LINES = 12
+_MAX_ROWS = 40
 
 
 def report(
@@ -39,202 +44,250 @@ def report(
     control: str | None = None,
     statistic: str = "mean",
     tolerance: float | None = None,
-    alpha: float = ALPHA,
+    alpha: float = DEFAULT_ALPHA,
     tables: str | os.PathLike[str] | None = None,
     correction: str | None = "holm",
     measure: str | None = None,
     colors: Colors = None,
 ) -> str:
-    """Write a report as one HTML file that needs no other, and return its verdict and cautions.
+    """Write a report with the ranks, tests, tables and plots, as one HTML file that needs no other.
 
     Args:
-        results: From `sweep` or `load`.
-        path: The .html file to write, or to replace.
-        control: The algorithm to test against the others. By default it is the one that ranks
-            first, and p-values are corrected for all pairs, since the data chose it.
-        statistic: "mean" or "median": what orders the algorithms on a problem.
-        tolerance: Errors up to it tie. By default 1e-8 on CEC and BBOB problems, else 12 digits.
+        results: The results of `sweep` or `load`.
+        path: The .html file to write or replace.
+        control: The algorithm to test against the others. By default it is the best-ranked one.
+            The correction then covers all pairs, because the data chose the control.
+        statistic: What ranks the algorithms on a problem: the "mean" or the "median" of their runs.
+        tolerance: Errors up to this count as 0. The default is 1e-8 on CEC and BBOB problems.
+            On other problems, only differences from rounding are ignored.
         alpha: The significance level.
-        tables: A folder to which every table is also written, as LaTeX, Markdown and CSV.
-        correction: For multiple tests: "holm", or "none", as most papers print it.
-        measure: "value" for tables of the objective's values instead of errors.
-        colors: Colours by label, as in `plots`.
+        tables: A folder in which every table is also saved as LaTeX, Markdown and CSV.
+        correction: The correction for multiple tests: "holm", or "none" as in most papers.
+        measure: "value" makes the tables show the objective's values instead of errors.
+        colors: A dict from label to colour, which replaces the default colours of the plots.
+
+    Returns:
+        The text at the top of the page: the verdict, and then any warnings, one on each line.
     """
     path = as_file("the report's path", path, (".html", ".htm"))
-    folder = None if tables is None else as_folder("tables", tables)
+    folder = None
+    if tables is not None:
+        folder = as_folder("tables", tables)
     comparison = Comparison(
         results, statistic=statistic, tolerance=tolerance, alpha=alpha, correction=correction
     )
     if control is not None:
-        check_label("control", control, comparison.algorithms)
-    content = _Report(comparison.warned(), control, measure, colors)
-    for needed in (path.parent, folder or path.parent):
-        needed.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(page.document(content.verdict[0], content.sections()).encode())
+        check_choice("control", control, comparison.algorithms)
+    warn_if_unfair(comparison)
+    content = _Report(comparison, control, measure, colors)
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+    headline = content.verdict[0]
+    html = page.document(headline, content.sections())
+    path.write_bytes(html.encode())
     if folder is not None:
         for name, table in content.tables.items():
-            for suffix in export.SUFFIXES:
-                export.write_table(table, folder / f"{name}{suffix}")
-    return "\n".join([*content.verdict, *content.cautions])
+            for suffix in FORMATS:
+                write_table(table, folder / f"{name}{suffix}")
+    return "\n".join(content.verdict + content.warnings)
 
 
 class _Report:
-    """Writes the sections, and keeps their tables for export."""
+    """Writes the sections of the page as HTML.
+
+    Attributes:
+        algorithms: All labels, with the best mean rank first.
+        tables: The tables that `sections` has put on the page, by name.
+    """
 
     def __init__(
         self, comparison: Comparison, control: str | None, measure: str | None, colors: Colors
     ) -> None:
-        self.results, self.comparison, self.measure = comparison.results, comparison, measure
+        self.comparison = comparison
+        self.results = comparison.results
+        self.measure = measure
         self.summary = self.results.summary(measure=measure)
-        self.order = list(comparison.mean_ranks.index)
-        self.styles = drawing.chosen_styles(comparison.algorithms, self.order, colors)
-        self.findings = find(comparison, control)
-        self.verdict = verdict(comparison, self.findings)
-        self.cautions = cautions(comparison)
+        self.algorithms = list(comparison.mean_ranks.index)
+        self.styles = choose_styles(comparison.algorithms, self.algorithms, colors)
+        self.tests = run_control_tests(comparison, control)
+        self.verdict = verdict(comparison, self.tests)
+        self.warnings = report_warnings(comparison)
         self.tables: dict[str, Table] = {}
 
     def sections(self) -> Iterator[str]:
-        headline, *support = self.verdict
-        yield page.block("verdict", page.text("h1", headline), page.bullets(support))
-        if self.cautions:
-            heading = page.text("h3", "Read with care")
-            yield page.block("cautions", heading, page.bullets(self.cautions))
-        if self.findings is not None:
-            yield from self._ranking(self.findings)
-            yield from self._pairs(self.findings)
-        yield from self._means()
-        yield from self._success()
-        yield from self._problem_plots()
+        headline, *details = self.verdict
+        yield page.block("verdict", page.element("h1", headline), page.bullets(details))
+        if self.warnings:
+            title = page.element("h3", "Warnings")
+            yield page.block("warnings", title, page.bullets(self.warnings))
+        if self.tests is not None:
+            if self.tests.friedman is not None:
+                yield from self._ranking(self.tests.friedman)
+            yield from self._pairwise_tests(self.tests)
+        yield from self._results_by_problem()
+        yield from self._targets_reached()
+        yield from self._plots_by_problem()
         yield from self._method()
 
-    def _table(self, name: str, table: Table) -> str:
-        self.tables[name] = table
-        return page.table(name, table)
-
-    def _tests(self, name: str, tests: pd.DataFrame, subject: str) -> str:
-        table = paper_table(tests, 3, subject)
-        legend = f"Outcomes are at level {self.comparison.alpha:g}, "
-        legend += f"{correction_words(self.comparison)}."
-        return self._table(name, dataclasses.replace(table, legend=legend))
-
-    def _styles(self, names: list[str], limit: int) -> dict[str, Style]:
-        """The best-ranked algorithms, and the subject of the tests wherever it ranks."""
-        subject = self.findings and self.findings.subject
-        kept = sorted(names, key=lambda name: name != subject)[:limit]
-        return {name: self.styles[name] for name in names if name in kept}
-
-    def _line_styles(self) -> dict[str, Style]:
-        """Algorithms without curves come last: the legend names them, and they have no line."""
-        recorded = set(self.results.curves["algorithm"].unique())
-        lined = [name for name in self.order if name in recorded]
-        others = [name for name in self.order if name not in recorded]
-        return self._styles(lined, _PLOTTED_LINES) | self._styles(others, _PLOTTED_LINES)
-
-    def _ranking(self, findings: Findings) -> Iterator[str]:
-        test = findings.friedman
-        if test is None:
-            return
-        yield page.text("h2", "Ranking")
-        yield page.text(
-            "p",
-            f"Friedman's test on {counted(test.problems, 'problem')}: chi-square "
-            f"{test.chi_square:.4g}, p = {test.p:.2g}. Critical difference of mean ranks: "
-            f"{test.nemenyi:.2f} between any two (Nemenyi), {test.bonferroni_dunn:.2f} from an "
-            "algorithm chosen beforehand (Bonferroni-Dunn). The verdict rests on the pairwise "
-            "tests below, which weigh the problems differently and may disagree.",
+    def _ranking(self, test: Friedman) -> Iterator[str]:
+        yield page.heading("Ranking")
+        yield page.paragraph(
+            f"Friedman's test on {counted(test.problems, 'problem')} gives chi-square = "
+            f"{test.chi_square:.4g} and p = {test.p:.2g}. The critical difference of the mean "
+            f"ranks is {test.nemenyi:.2f} between any two algorithms (Nemenyi). It is "
+            f"{test.bonferroni_dunn:.2f} for comparisons with one algorithm that was chosen in "
+            "advance (Bonferroni-Dunn). The verdict is based on the pairwise tests below. They "
+            "weight the problems differently, so they may disagree with this ranking."
         )
-        pieces = [self._table("ranks", paper_table(test.mean_ranks.reset_index(), 3, "Mean ranks"))]
-        if len(self.order) <= _PLOTTED_ROWS:
-            diagram = suite_plots.draw_critical_difference(test, self.styles)
+        table = paper_table(test.mean_ranks.reset_index(), digits=3, title="Mean ranks")
+        pieces = [self._add_table("ranks", table)]
+        if len(self.algorithms) <= _MAX_ROWS:
+            diagram = draw_critical_difference(test, self.styles)
             pieces.append(page.image(diagram, "Critical-difference diagram of the mean ranks"))
         yield page.block("beside", *pieces)
 
-    def _pairs(self, findings: Findings) -> Iterator[str]:
-        if not findings.signed_rank["problems"].any():
+    def _pairwise_tests(self, tests: ControlTests) -> Iterator[str]:
+        shares_a_problem = tests.signed_rank["problems"].any()
+        if not shares_a_problem:
             return
-        yield page.text("h2", f"{findings.subject} against each rival")
-        yield page.text(
-            "p",
-            "Wilcoxon's signed-rank test across problems: R+ sums the ranks of the problems "
-            f"on which {findings.subject} does better, and the effect runs from -1 to 1. Wins, "
-            "ties and losses count the outcomes of a rank-sum test on the runs of each problem.",
+        control = tests.control
+        yield page.heading(f"{control} against each rival")
+        yield page.paragraph(
+            "Wilcoxon's signed-rank test compares two algorithms across all problems. R+ is the "
+            f"sum of the ranks of the problems on which {control} is better. The effect is between "
+            "-1 and 1. Wins, ties and losses count the outcomes of the rank-sum tests, which "
+            "compare the runs on each problem."
         )
-        both = findings.signed_rank.merge(tally(findings.rank_sum), how="left")
-        yield self._tests("signed_rank", both, "Signed-rank tests across problems")
-        if findings.rank_sum.empty:
+        counts = count_outcomes(tests.rank_sum)
+        signed_rank = tests.signed_rank.merge(counts, how="left")
+        yield self._add_test_table("signed_rank", signed_rank, "Signed-rank tests across problems")
+        if tests.rank_sum.empty:
             return
-        yield page.folded(
+        yield page.collapsed(
             "The rank-sum test on each problem",
-            page.text("p", f"The effect is the chance that a run of {findings.subject} is better."),
-            self._tests("rank_sum", findings.rank_sum, "Rank-sum tests"),
+            page.paragraph(
+                f"The effect is the probability that a run of {control} beats a run of its rival."
+            ),
+            self._add_test_table("rank_sum", tests.rank_sum, "Rank-sum tests"),
         )
 
-    def _means(self) -> Iterator[str]:
-        means = comparison_table(self.comparison, self.findings, self.order, measure=self.measure)
-        summary = paper_table(self.summary, subject="Summary of the runs")
-        yield page.text("h2", "Results by problem")
-        yield page.block("matrix", self._table("means", means))
-        yield page.folded("Best, worst, mean, median and sd", self._table("summary", summary))
+    def _results_by_problem(self) -> Iterator[str]:
+        means = comparison_table(self.comparison, self.tests, self.algorithms, measure=self.measure)
+        summary = paper_table(self.summary, title="Summary of the runs")
+        yield page.heading("Results by problem")
+        yield page.block("matrix", self._add_table("means", means))
+        yield page.collapsed(
+            "Best, worst, mean, median and standard deviation",
+            self._add_table("summary", summary),
+        )
 
-    def _success(self) -> Iterator[str]:
+    def _targets_reached(self) -> Iterator[str]:
         comparison = self.comparison
-        if comparison.runs.empty or with_stated_goals(comparison.runs).empty:
+        if comparison.runs.empty or with_default_goals(comparison.runs).empty:
             return
-        yield page.text("h2", "Targets reached")
+        yield page.heading("Targets reached")
         styles = self._line_styles()
-        curves = suite_plots.shared_error_curves(comparison, styles)
+        curves = shared_error_curves(comparison, list(styles))
         if len(curves):
-            figure, _ = suite_plots.draw_ecdf(comparison, curves, styles)
+            figure, _ = draw_ecdf(comparison, curves, styles)
             yield page.image(figure, "The share of target errors reached, against evaluations")
         if len(comparison.summaries):
             names = listed(comparison.summaries["algorithm"].unique())
-            yield page.text("p", f"Success is counted over runs, so not for summaries: {names}.")
-        rates = success(Results(self.results.runs, curves=self.results.curves))
-        yield page.folded(
+            yield page.paragraph(
+                f"Success is counted over single runs, so the summaries of {names} are left out."
+            )
+
+        without_summaries = Results(self.results.runs, curves=self.results.curves)
+        rates = success(without_summaries).dropna(axis=1, how="all")
+        yield page.collapsed(
             "Success rate, evaluations to success and expected running time (ERT)",
-            self._table("success", paper_table(rates.dropna(axis=1, how="all"), 4, "Success")),
+            self._add_table("success", paper_table(rates, digits=4, title="Success")),
         )
 
-    def _problem_plots(self) -> Iterator[str]:
-        yield page.text("h2", "Plots by problem")
-        if len(self.comparison.losses) > _PLOTTED_PROBLEMS or len(self.order) > _PLOTTED_LINES:
-            yield page.text(
-                "p",
-                f"Plots show at most the first {_PLOTTED_PROBLEMS} problems, with the best-ranked "
-                f"{_PLOTTED_LINES} algorithms as lines and {_PLOTTED_ROWS} as boxes. "
-                "jaxopt_meta.plots draws any other.",
+    def _plots_by_problem(self) -> Iterator[str]:
+        problems = self.comparison.problems
+        yield page.heading("Plots by problem")
+        if len(problems) > _MAX_PROBLEMS or len(self.algorithms) > _MAX_LINES:
+            yield page.paragraph(
+                f"The plots show at most the first {_MAX_PROBLEMS} problems. They show the "
+                f"{_MAX_LINES} best-ranked algorithms as lines, and the {_MAX_ROWS} best-ranked as "
+                "boxes. Use jaxopt_meta.plots to draw the others."
             )
-        lines, boxes = self._line_styles(), self._styles(self.order, _PLOTTED_ROWS)
+        line_styles = self._line_styles()
+        box_styles = self._best_styles(self.algorithms, _MAX_ROWS)
         images = []
-        for panel in panels(self.comparison, list(self.comparison.ties)[:_PLOTTED_PROBLEMS]):
+        for panel in make_panels(self.comparison, problems[:_MAX_PROBLEMS]):
             title = problem_title(*panel.problem)
-            if panel.has_curves(lines):
-                images.append(page.image(panel.convergence(lines)[0], f"Convergence on {title}"))
-            figure, _ = panel.boxes(boxes)
+            if panel.has_curves(line_styles):
+                figure, _ = panel.convergence_figure(line_styles)
+                images.append(page.image(figure, f"Convergence on {title}"))
+            figure, _ = panel.box_figure(box_styles)
             images.append(page.image(figure, f"Box plots of the final results on {title}"))
         yield page.block("plots", *images)
 
     def _method(self) -> Iterator[str]:
         comparison = self.comparison
+        runs = counted(len(comparison.runs), "run")
+        algorithms = counted(len(self.algorithms), "algorithm")
+        problems = counted(len(comparison.problems), "problem")
+        tie_rules = ["Numbers that agree to 12 digits tie.", *comparison.describe_ties()]
         rules = [
-            f"{counted(len(comparison.runs), 'run')} of {counted(len(self.order), 'algorithm')} "
-            f"on {counted(len(comparison.losses), 'problem')}.",
-            "On a problem, algorithms are ordered by their share of failed or infeasible runs, "
-            f"then by the {comparison.statistic} of the rest.",
-            " ".join(["Figures that agree to 12 digits tie.", *comparison.tie_rules]),
+            f"{runs} of {algorithms} on {problems}.",
+            "On each problem, the algorithm with the smaller share of failed or infeasible runs is "
+            f"ahead. If the shares are equal, the {comparison.statistic} of the other runs "
+            "decides.",
+            " ".join(tie_rules),
         ]
-        if self.findings is not None:
-            family = (
-                "all pairs of algorithms, because the one tested was picked by its rank"
-                if self.findings.chosen_by_rank
-                else f"all rivals of {self.findings.subject}"
-            )
-            correction = f"Holm's correction covers {family}, and for rank-sum tests all problems."
-            if not comparison.corrected:
-                correction = "Outcomes are not corrected for multiple tests."
-            rules.append(f"Tests are two-sided, at level {comparison.alpha:g}. {correction}")
-        yield page.text("h2", "Method")
+        if self.tests is not None:
+            correction = self._explain_correction(self.tests)
+            rules.append(f"The tests are two-sided, at level {comparison.alpha:g}. {correction}")
+        yield page.heading("Method")
         yield page.bullets(rules)
-        if settings := {k: v for k, v in self.results.manifest.items() if k != "notes"}:
+
+        settings = dict(self.results.manifest)
+        # The notes are already among the warnings.
+        settings.pop("notes", None)
+        if settings:
             listing = json.dumps(settings, indent=2, default=str, ensure_ascii=False)
-            yield page.folded("Settings and versions", page.text("pre", listing))
+            yield page.collapsed("Settings and versions", page.element("pre", listing))
+
+    def _explain_correction(self, tests: ControlTests) -> str:
+        if not self.comparison.uses_holm:
+            return "Their outcomes are not corrected for multiple tests."
+        if tests.chosen_by_rank:
+            family = f"all pairs of algorithms, because {tests.control} was chosen by its rank"
+        else:
+            family = f"all rivals of {tests.control}"
+        return (
+            f"Holm's correction covers {family}. "
+            "For the rank-sum tests, it also covers all problems."
+        )
+
+    def _add_table(self, name: str, table: Table) -> str:
+        """Keep the table for export, and return its HTML."""
+        self.tables[name] = table
+        return page.table_with_downloads(name, table)
+
+    def _add_test_table(self, name: str, tests: pd.DataFrame, title: str) -> str:
+        table = paper_table(tests, digits=3, title=title)
+        correction = self.comparison.describe_correction()
+        legend = f"Outcomes are at level {self.comparison.alpha:g}, {correction}."
+        return self._add_table(name, dataclasses.replace(table, legend=legend))
+
+    def _line_styles(self) -> Styles:
+        """Algorithms without curves come last. They have no line, but the legend names them."""
+        recorded = set(self.results.curves["algorithm"].unique())
+        with_curves = [name for name in self.algorithms if name in recorded]
+        without_curves = [name for name in self.algorithms if name not in recorded]
+        styles = self._best_styles(with_curves, _MAX_LINES)
+        styles |= self._best_styles(without_curves, _MAX_LINES)
+        return styles
+
+    def _best_styles(self, algorithms: list[str], limit: int) -> Styles:
+        """The styles of the first `limit` algorithms. The control is kept, whatever its rank."""
+        kept = algorithms[:limit]
+        if self.tests is not None and self.tests.control in algorithms[limit:]:
+            kept[-1] = self.tests.control
+        return {name: self.styles[name] for name in kept}

@@ -1,165 +1,283 @@
-"""The table of best designs: each algorithm's best point, with its constraints and cost."""
+"""The table of best designs: each algorithm's best point, with its constraints and its cost."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxopt_meta.analysis.inputs import chosen_problems
-from jaxopt_meta.analysis.statistics.comparison import Comparison, ProblemKey
-from jaxopt_meta.analysis.tables.comparison import effort
+from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.analysis.inputs import ProblemKey, ProblemSelection, select_problems
+from jaxopt_meta.analysis.statistics.comparison import Comparison
+from jaxopt_meta.analysis.tables.captions import describe_runs
 from jaxopt_meta.analysis.tables.frames import shared_format
-from jaxopt_meta.analysis.tables.naming import Names
-from jaxopt_meta.analysis.tables.table import Cell, Row, Table
+from jaxopt_meta.analysis.tables.naming import ENGINEERING_SUITE, ProblemNames
+from jaxopt_meta.analysis.tables.table import EMPTY_CELL, Cell, Row, Table
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.problems import catalog
 from jaxopt_meta.results.results import Results
 from jaxopt_meta.results.run_table import PROBLEM, RUN
 
-_DIGITS, _CONSTRAINT_FORMAT = 7, ".2E"
-_MOST_VARIABLES = 100
-# The results may be from float32.
-_SAME_VALUE = 1e-3
-_VESSEL = ("Shell thickness", "Head thickness", "Radius", "Length")
-_VARIABLES = {
+_DIGITS = 7
+_CONSTRAINT_FORMAT = ".2E"
+_MAX_VARIABLES = 100
+# A value that is computed again may differ this much, because the results may be from float32.
+_RELATIVE_TOLERANCE = 1e-3
+_ABSOLUTE_TOLERANCE = 1e-9
+
+_VESSEL_VARIABLES = ("Shell thickness", "Head thickness", "Radius", "Length")
+_VARIABLE_NAMES = {
     "spring": ("Wire diameter", "Coil diameter", "Active coils"),
-    "pressure_vessel": _VESSEL,
-    "pressure_vessel_continuous": _VESSEL,
+    "pressure_vessel": _VESSEL_VARIABLES,
+    "pressure_vessel_continuous": _VESSEL_VARIABLES,
     "gear_train": ("Teeth A", "Teeth B", "Teeth C", "Teeth D"),
     "three_bar_truss": ("Outer area", "Middle area"),
     "welded_beam": ("Weld thickness", "Weld length", "Bar height", "Bar width"),
     "speed_reducer": (
-        *("Face width", "Module", "Teeth", "Shaft 1 length", "Shaft 2 length"),
-        *("Shaft 1 diameter", "Shaft 2 diameter"),
+        "Face width",
+        "Module",
+        "Teeth",
+        "Shaft 1 length",
+        "Shaft 2 length",
+        "Shaft 1 diameter",
+        "Shaft 2 diameter",
     ),
-    "cantilever_beam": tuple(f"Section {number}" for number in range(1, 6)),
+    "cantilever_beam": ("Section 1", "Section 2", "Section 3", "Section 4", "Section 5"),
     "clutch_brake": ("Inner radius", "Outer radius", "Thickness", "Force", "Surfaces"),
 }
 
 
 def designs(
     results: Results,
-    problems: str | Problem | Sequence[str | Problem] | None = None,
+    problems: ProblemSelection = None,
     *,
     variables: Sequence[str] | None = None,
 ) -> Table:
-    """Each algorithm's best design: its variables, the value of each constraint, and its cost.
+    """Make a table of each algorithm's best design: its variables, its constraints and its cost.
 
     Args:
-        problems: By default all. For the constraints of a problem of your own, pass the `Problem`.
-        variables: Names for the variables. The engineering designs have their own.
+        results: The results of `sweep` or `load`. They must hold the runs' best points.
+        problems: The problems to show, as names or `Problem` objects. The default is all. To see
+            the constraints of a problem of your own, pass its `Problem`.
+        variables: A name for each variable. The built-in engineering designs have names already.
+
+    Returns:
+        A `Table` with a column for each algorithm. Print it, or save it with `write_table`.
     """
-    compared = Comparison(results)
-    keys = chosen_problems(list(compared.ties), problems, None)
-    given = problems if isinstance(problems, list | tuple) else [problems]
-    own = {(each.name, each.dim): each for each in given if isinstance(each, Problem)}
-    runs = compared.runs.merge(results.solutions[[*RUN, "x"]].astype(compared.runs.dtypes[RUN]))
-    best = runs.sort_values(["loss", "violation"], kind="stable").set_index("algorithm")
-    best_runs = dict(iter(best.groupby(PROBLEM)))
-    names, order = Names(keys), compared.algorithms
-    groups, frames, unknown = [], {}, False
+    comparison = Comparison(results)
+    keys = select_problems(comparison.problems, problems, None)
+    best_runs = _best_runs(comparison)
+    names = ProblemNames(keys)
+
+    frames = {}
+    groups = []
     for key in keys:
         if key not in best_runs:
-            raise ValueError(f"these results hold no points on {key[0]!r}, only their values")
-        chosen = best_runs[key][~best_runs[key].index.duplicated()]
-        problem = own.get(key) or _built_in(key)
-        unknown |= problem is None
-        points = pd.DataFrame(np.stack(chosen["x"]), chosen.index, _variables(key, variables))
-        limits = _constraints(problem, points, chosen)
-        cost = chosen["best"].rename("Value" if chosen["maximize"].any() else "Cost")
-        frames[key] = frame = pd.concat([points, limits, cost], axis=1).reindex(order).T
-        losses = compared.ties[key].settled(chosen["loss"].to_numpy())
-        winners = chosen.index[(losses == losses.min()) & ~chosen["failed"]]
-        rows = [
-            _row(name, numbers, len(points.T) <= at < len(frame) - 1)
-            for at, (name, numbers) in enumerate(frame.iterrows())
-        ]
-        rows[-1][1:] = [
-            cell._replace(bold=name in winners, mark="*" * bool(chosen["failed"].get(name, False)))
-            for name, cell in zip(order, rows[-1][1:], strict=True)
-        ]
-        title = [Cell(names.title(key))] + [Cell("")] * (len(rows) - 1)
-        groups.append(
-            rows if len(keys) == 1 else [[a, *b] for a, b in zip(title, rows, strict=True)]
-        )
-    header = [""] if len(keys) == 1 else ["Problem", ""]
-    frame = pd.concat(frames, names=[*PROBLEM, "quantity"]).rename_axis(columns=None)
-    subject = f"Best designs{names.setting}"
+            name, _ = key
+            raise ValueError(f"these results hold no points on {name!r}, only their values")
+        problem = _find_problem(key, problems)
+        frames[key], rows = _designs_on(comparison, key, problem, best_runs[key], variables)
+        if len(keys) > 1:
+            rows = _with_title(names.title(key), rows)
+        groups.append(rows)
+    frame = pd.concat(frames, names=[*PROBLEM, "quantity"])
+    frame = frame.rename_axis(columns=None)
+
     if len(keys) == 1:
-        subject = f"{names.short(keys[0][0])}: the best designs"
+        name, _ = keys[0]
+        title = f"{names.short_name(name)}: the best designs"
+        label_headings = [""]
+    else:
+        title = f"Best designs{names.describe_shared()}"
+        label_headings = ["Problem", ""]
+    label_count = len(label_headings)
     return Table(
         frame=frame,
-        caption=f"{subject}{effort(compared)}.",
-        legend=_legend(groups, frame, unknown),
-        _header=[*header, *order],
+        caption=f"{title}{describe_runs(comparison)}.",
+        legend=_legend(frame, groups),
+        _header=label_headings + comparison.algorithms,
         _groups=groups,
-        _stub=len(header),
-        _right_aligned=[False] * len(header) + [True] * len(order),
+        _label_columns=label_count,
+        _right_aligned=[False] * label_count + [True] * len(comparison.algorithms),
     )
 
 
-def _built_in(key: ProblemKey) -> Problem | None:
-    suite, _, member = key[0].partition("/")
-    return catalog.problem(key[0]) if suite == "engineering" and member in _VARIABLES else None
+def _best_runs(comparison: Comparison) -> dict[ProblemKey, pd.DataFrame]:
+    """For each problem, the best run of each algorithm with its point `x`, indexed by algorithm."""
+    runs = comparison.runs
+    solutions = comparison.results.solutions[[*RUN, "x"]]
+    runs = runs.merge(solutions.astype(runs.dtypes[RUN]))
+    # All infeasible runs have an infinite loss, so the smallest violation decides among them.
+    runs = runs.sort_values(["loss", "violation"], kind="stable")
+    best = runs.drop_duplicates([*PROBLEM, "algorithm"]).set_index("algorithm")
+    return dict(iter(best.groupby(PROBLEM)))
 
 
-def _variables(key: ProblemKey, given: Sequence[str] | None) -> list[str]:
-    name, dim = key
-    if dim > _MOST_VARIABLES:
-        raise ValueError(f"{name!r} has {dim} variables, too many to print: see results.solutions")
-    if given is None:
-        known = _VARIABLES.get(name.removeprefix("engineering/")) if "/" in name else None
-        return list(known or (f"x{number + 1}" for number in range(dim)))
-    if isinstance(given, str) or len(given) != dim:
-        raise ValueError(f"variables must be {dim} names for {name!r}, got {given!r:.200}")
-    return [str(each) for each in given]
+def _find_problem(key: ProblemKey, given: ProblemSelection) -> Problem | None:
+    """The user's own `Problem` object, or a built-in design. None if there is neither."""
+    candidates: Sequence[object] = [given]
+    if isinstance(given, list | tuple):
+        candidates = given
+    for problem in candidates:
+        if isinstance(problem, Problem) and (problem.name, problem.dim) == key:
+            return problem
+    name, _ = key
+    if _built_in_variable_names(name):
+        return catalog.problem(name)
+    return None
 
 
-def _constraints(problem: Problem | None, points: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
-    """The value of each constraint, or without the problem, their summed excess if there is any."""
+def _designs_on(
+    comparison: Comparison,
+    key: ProblemKey,
+    problem: Problem | None,
+    runs: pd.DataFrame,
+    variables: Sequence[str] | None,
+) -> tuple[pd.DataFrame, list[Row]]:
+    """The best designs on one problem, from `runs`, which holds each algorithm's best run.
+
+    Returns:
+        The numbers, and the same as the cells of a table. Each algorithm has a column. The rows are
+        the variables, then the constraints, then the cost.
+    """
+    variable_names = _variable_names(key, variables)
+    points = pd.DataFrame(np.stack(runs["x"]), index=runs.index, columns=variable_names)
     if problem is None:
-        violation = runs[["violation"]].rename(columns=str.capitalize)
-        return violation if (violation != 0).any(axis=None) else violation.iloc[:, :0]
-    if not problem.stochastic:
-        values = np.asarray(problem(points.to_numpy()))
-        scale = _SAME_VALUE * np.abs(runs["best"]).max() + 1e-9
-        if (np.abs(values - runs["best"]) > scale).any():
-            raise ValueError(f"{problem!r} gives other values than the results: it has changed")
-    columns: dict[str, Any] = {}
+        constraints = _violations(runs)
+    else:
+        _check_unchanged(problem, points, runs["best"])
+        constraints = _constraint_values(problem, points)
+    cost_name = "Cost"
+    if runs["maximize"].any():
+        cost_name = "Value"
+    costs = runs["best"].rename(cost_name)
+
+    algorithms = comparison.algorithms
+    rows = []
+    for name, numbers in points.reindex(algorithms).items():
+        rows.append(_row(name, numbers))
+    for name, numbers in constraints.reindex(algorithms).items():
+        rows.append(_row(name, numbers, _CONSTRAINT_FORMAT))
+
+    losses = comparison.tie_rules[key].apply(runs["loss"].to_numpy())
+    infeasible = runs.index[runs["failed"]]
+    winners = runs.index[losses == losses.min()].difference(infeasible)
+    cost_row = _row(cost_name, costs.reindex(algorithms))
+    for column, algorithm in enumerate(algorithms, start=1):
+        if algorithm in winners:
+            cost_row[column] = cost_row[column]._replace(bold=True)
+        elif algorithm in infeasible:
+            cost_row[column] = cost_row[column]._replace(mark="*")
+    rows.append(cost_row)
+
+    frame = pd.concat([points, constraints, costs], axis=1)
+    return frame.reindex(algorithms).T, rows
+
+
+def _built_in_variable_names(problem_name: str) -> tuple[str, ...]:
+    """The names are empty if the problem is not one of the built-in engineering designs."""
+    suite, _, design = problem_name.partition("/")
+    if suite != ENGINEERING_SUITE:
+        return ()
+    return _VARIABLE_NAMES.get(design, ())
+
+
+def _variable_names(key: ProblemKey, given: Sequence[str] | None) -> list[str]:
+    name, dim = key
+    if dim > _MAX_VARIABLES:
+        raise ValueError(f"{name!r} has {dim} variables, too many to print: see results.solutions")
+    if given is not None:
+        if isinstance(given, str) or len(given) != dim:
+            raise ValueError(f"variables must be {dim} names for {name!r}, got {given!r:.200}")
+        return [str(variable) for variable in given]
+    built_in = _built_in_variable_names(name)
+    if built_in:
+        return list(built_in)
+    return [f"x{number}" for number in range(1, dim + 1)]
+
+
+def _violations(runs: pd.DataFrame) -> pd.DataFrame:
+    """The stored total violation of each run, or no column if every run is feasible."""
+    table = pd.DataFrame(index=runs.index)
+    if (runs["violation"] != 0).any():
+        table["Violation"] = runs["violation"]
+    return table
+
+
+def _check_unchanged(problem: Problem, points: pd.DataFrame, stored_values: pd.Series) -> None:
+    if problem.stochastic:
+        return
+    values = np.asarray(problem(points.to_numpy()))
+    tolerance = _RELATIVE_TOLERANCE * stored_values.abs().max() + _ABSOLUTE_TOLERANCE
+    differences = np.abs(values - stored_values)
+    if (differences > tolerance).any():
+        raise ValueError(
+            f"{problem!r} has changed: at the stored points, it does not give the stored values. "
+            "Pass the problem that these results were computed on"
+        )
+
+
+def _constraint_values(problem: Problem, points: pd.DataFrame) -> pd.DataFrame:
+    """A row for each point. Columns g1, g2, ... are inequalities, and h1, h2, ... equalities."""
+    _, inequalities, equalities = problem._functions
+    columns = {}
+    for letter, function in (("g", inequalities), ("h", equalities)):
+        if function is None:
+            continue
+        values = _evaluate_constraints(problem, function, points.to_numpy())
+        for number, column in enumerate(values.T, start=1):
+            columns[f"{letter}{number}"] = column
+    return pd.DataFrame(columns, index=points.index)
+
+
+def _evaluate_constraints(
+    problem: Problem, function: Callable[..., PyTree], points: np.ndarray
+) -> np.ndarray:
+    """Evaluate `points`, [count, dim], in float64. The result is [count, constraints]."""
+    rows = []
     with jax.enable_x64():
-        layout, args = problem._space.layout, problem._args
-        for letter, function in zip("gh", problem._functions[1:], strict=True):
-            if function is None:
-                continue
-            rows = [
-                jax.tree.leaves(function(layout.unflatten(point), *args))
-                for point in jnp.asarray(points.to_numpy())
-            ]
-            table = np.array([np.concatenate([np.ravel(leaf) for leaf in row]) for row in rows])
-            columns |= {f"{letter}{at + 1}": column for at, column in enumerate(table.T)}
-    return pd.DataFrame(columns, points.index)
+        for point in jnp.asarray(points):
+            x = problem._space.layout.unflatten(point)
+            leaves = jax.tree.leaves(function(x, *problem._args))
+            rows.append(np.concatenate([np.ravel(leaf) for leaf in leaves]))
+    return np.array(rows)
 
 
-def _row(name: str, numbers: pd.Series, is_constraint: bool) -> Row:
-    spec = _CONSTRAINT_FORMAT if is_constraint else shared_format(numbers.to_numpy(), _DIGITS)
-    return [Cell(name), *(Cell(number, spec) for number in numbers.tolist())]
+def _row(name: str, numbers: pd.Series, number_format: str | None = None) -> Row:
+    if number_format is None:
+        number_format = shared_format(numbers.to_numpy(), _DIGITS)
+    cells = [Cell(number, number_format) for number in numbers.tolist()]
+    return [Cell(name), *cells]
 
 
-def _legend(groups: list[list[Row]], frame: pd.DataFrame, unknown: bool) -> str:
+def _with_title(title: str, rows: list[Row]) -> list[Row]:
+    """Add a first column, which holds the title in its first row."""
+    first_row, *other_rows = rows
+    titled = [[Cell(title), *first_row]]
+    for row in other_rows:
+        titled.append([EMPTY_CELL, *row])
+    return titled
+
+
+def _legend(frame: pd.DataFrame, groups: list[list[Row]]) -> str:
     quantities = set(frame.index.unique("quantity"))
-    marked = any(cell.mark for group in groups for cell in group[-1])
-    sentences = [
-        (True, "Bold: the best."),
-        ("g1" in quantities, "A design is feasible where every g ≤ 0."),
-        ("h1" in quantities, "Every h must be 0, within the problem's tolerance."),
-        (bool({"g1", "h1"} & quantities), "Constraints are computed before rounding."),
-        (unknown and "Violation" in quantities, "Violation: the summed excess of the constraints."),
-        (marked, "Starred: no run was feasible."),
-        (frame.isna().all().any(), "Algorithms without figures have no stored points."),
-    ]
-    return " ".join(sentence for applies, sentence in sentences if applies)
+    sentences = ["Bold: the best."]
+    if "g1" in quantities:
+        sentences.append("A design is feasible if every g ≤ 0.")
+    if "h1" in quantities:
+        sentences.append("Every h must be 0, within the problem's tolerance.")
+    if "g1" in quantities or "h1" in quantities:
+        sentences.append("Constraints are computed from the unrounded variables.")
+    if "Violation" in quantities:
+        sentences.append("Violation: the total amount by which the constraints are exceeded.")
+    for *_, cost_row in groups:
+        if any(cell.mark for cell in cost_row):
+            sentences.append("A star after the number: no run was feasible.")
+            break
+    has_no_numbers = frame.isna().all()
+    if has_no_numbers.any():
+        sentences.append("An algorithm without numbers has no stored points.")
+    return " ".join(sentences)

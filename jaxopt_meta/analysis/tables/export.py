@@ -1,4 +1,4 @@
-"""Tables as LaTeX, Markdown and CSV, in which labels stay text."""
+"""Writing tables as LaTeX, Markdown and CSV. Labels are escaped, so they never act as commands."""
 
 from __future__ import annotations
 
@@ -9,14 +9,22 @@ import re
 import pandas as pd
 
 from jaxopt_meta.analysis.tables import latex
-from jaxopt_meta.analysis.tables.frames import DIGITS, paper_table, plain_table, with_index
-from jaxopt_meta.analysis.tables.table import Table, markdown, one_line
+from jaxopt_meta.analysis.tables.frames import (
+    DEFAULT_DIGITS,
+    index_as_columns,
+    paper_table,
+    plain_table,
+)
+from jaxopt_meta.analysis.tables.latex_layout import PAGES, Page, fits_one_column
+from jaxopt_meta.analysis.tables.table import Table, one_line, to_markdown
 from jaxopt_meta.checks import real_number, unknown_name, whole_number
 from jaxopt_meta.files.csv_text import csv_bytes
 from jaxopt_meta.files.paths import as_file
 
-SUFFIXES = {".tex": "LaTeX", ".md": "Markdown", ".csv": "CSV"}
-_SMALLEST_PAGE = 200
+# The name of each format, by the suffix of its files.
+FORMATS = {".tex": "LaTeX", ".md": "Markdown", ".csv": "CSV"}
+_DEFAULT_PAGE = PAGES["article"]
+_MIN_PAGE_POINTS = 200
 
 
 def write_table(
@@ -27,62 +35,86 @@ def write_table(
     caption: str | None = None,
     page: str | tuple[float, float] | None = None,
 ) -> None:
-    """Write a table as LaTeX, Markdown or CSV, as the path ends in .tex, .md or .csv.
+    """Write a table to a LaTeX, Markdown or CSV file.
 
-    The LaTeX needs the package booktabs. It holds floats, as many as the page calls for, under the
-    label "tab:" and the file's stem. A small DataFrame without `caption` or `page` is a bare
-    tabular. CSV holds the figures alone, unrounded. An index is written if it has a name.
+    The LaTeX needs the package booktabs. The table is split into as many floats as the page
+    requires. Its label comes from the file's name: "tab:errors" for errors.tex. A small DataFrame
+    becomes a bare `tabular`, unless you give `caption` or `page`.
+
+    A CSV file holds only the numbers, unrounded.
 
     Args:
-        table: From `comparison` or `designs`, or any DataFrame.
-        digits: Significant digits. By default a `Table` keeps its own, and a DataFrame gets 6.
-        caption: Plain text, in place of the table's own.
-        page: What the table must fit: "article" (the default, which fits IEEE's pages too), "ieee"
-            (both columns), "column" (one of the two), or a width and height in points.
+        table: The result of `comparison` or `designs`, or any DataFrame or Series. An index is
+            written only if it has a name.
+        path: The file to write or replace. Its suffix chooses the format: .tex, .md or .csv.
+        digits: The significant digits. By default a `Table` keeps its own, and a DataFrame gets 6.
+        caption: Plain text that replaces the table's own caption.
+        page: The space that a LaTeX table must fit. "article" is the default, and also fits an IEEE
+            page. "ieee" is both columns of an IEEE page, and "column" is one of them. For any other
+            page, give (width, height) in points.
     """
-    path = as_file("path", path, tuple(SUFFIXES))
-    suffix, room = path.suffix.lower(), _page("article" if page is None else page)
-    digits = None if digits is None else whole_number("digits", digits)
+    path = as_file("path", path, tuple(FORMATS))
+    suffix = path.suffix.lower()
+    latex_page: Page | None = _checked_page(page)
+    if digits is not None:
+        digits = whole_number("digits", digits)
     if caption is not None and not isinstance(caption, str):
         raise TypeError(f"caption must be text, got {caption!r:.200}")
-    bare = False
-    if isinstance(table, pd.DataFrame | pd.Series):
-        frame = with_index(pd.DataFrame(table))
-        table = plain_table(frame, digits or DIGITS)
-        bare = caption is None and page is None and (suffix != ".tex" or latex.fits_a_column(table))
-        table = table if bare else paper_table(frame, digits or DIGITS)
-    elif not isinstance(table, Table):
+
+    if isinstance(table, Table):
+        if digits is not None:
+            table = table._with_digits(digits)
+    elif isinstance(table, pd.DataFrame | pd.Series):
+        frame = index_as_columns(pd.DataFrame(table))
+        digits = digits or DEFAULT_DIGITS
+        table = plain_table(frame, digits)
+        is_too_large = suffix == ".tex" and not fits_one_column(table)
+        if caption is not None or page is not None or is_too_large:
+            table = paper_table(frame, digits)
+        else:
+            latex_page = None
+    else:
         raise TypeError(
-            f"table must be a DataFrame, such as results.summary(), or a Table, such as "
+            "table must be a DataFrame, such as results.summary(), or a Table, such as "
             f"comparison(results), got {type(table).__name__}"
         )
-    elif digits is not None:
-        table = table._with_digits(digits)
     if caption is not None:
         table = dataclasses.replace(table, caption=one_line(caption))
-    content = table_bytes(table, suffix, path.stem, None if bare else room)
+
+    content = table_bytes(table, suffix, path.stem, latex_page)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content)
 
 
-def table_bytes(
-    table: Table, suffix: str, name: str, page: latex.Page | None = latex.PAGES["article"]
-) -> bytes:
+def table_bytes(table: Table, suffix: str, name: str, page: Page | None = _DEFAULT_PAGE) -> bytes:
+    """The content of a table's file.
+
+    Args:
+        table: The table to write.
+        suffix: A key of `FORMATS`.
+        name: The name from which the LaTeX label is made.
+        page: The space for LaTeX floats. With None, the LaTeX is a bare `tabular`.
+    """
     if suffix == ".csv":
-        return csv_bytes(with_index(table.frame))
+        return csv_bytes(index_as_columns(table.frame))
     if suffix == ".md":
-        lines = markdown(table)
+        lines = to_markdown(table)
     elif page is None or not table._header:
-        lines = latex.tabular(table)
+        lines = latex.bare_tabular(table)
     else:
-        lines = latex.floats(table, page, "tab:" + re.sub(r"[^A-Za-z0-9_.-]", "-", name))
-    return "".join(f"{line}\n" for line in lines).encode()
+        label = "tab:" + re.sub(r"[^A-Za-z0-9_.-]", "-", name)
+        lines = latex.table_floats(table, page, label)
+    text = "\n".join(lines) + "\n"
+    return text.encode()
 
 
-def _page(page: object) -> latex.Page:
+def _checked_page(page: object) -> Page:
+    if page is None:
+        return _DEFAULT_PAGE
     if isinstance(page, tuple | list) and len(page) == 2:
-        width, height = (real_number("page, in points,", side, _SMALLEST_PAGE) for side in page)
-        return latex.Page(width, height)
-    if not isinstance(page, str) or page not in latex.PAGES:
-        raise unknown_name("page", page, latex.PAGES)
-    return latex.PAGES[page]
+        width = real_number("the page's width in points", page[0], _MIN_PAGE_POINTS)
+        height = real_number("the page's height in points", page[1], _MIN_PAGE_POINTS)
+        return Page(width, height)
+    if not isinstance(page, str) or page not in PAGES:
+        raise unknown_name("page", page, PAGES)
+    return PAGES[page]

@@ -1,4 +1,4 @@
-"""DataFrames as tables: as they are, or with the headings and number formats of a paper."""
+"""DataFrames as tables: unchanged, or with the headings and number formats of a paper."""
 
 from __future__ import annotations
 
@@ -8,101 +8,166 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
-from jaxopt_meta.analysis.tables.naming import Names
-from jaxopt_meta.analysis.tables.table import Cell, Table, one_line
+from jaxopt_meta.analysis.tables.naming import ProblemNames
+from jaxopt_meta.analysis.tables.table import Cell, Row, Table, one_line
 from jaxopt_meta.results.run_table import PROBLEM
 
-DIGITS = 6
-_KEYS = ("problem", "dim", "algorithm", "versus")
-_WORDS = (
-    *("problem", "problems", "algorithm", "versus", "measure", "runs", "failed", "best", "worst"),
-    *("mean", "median", "effect", "outcome", "wins", "ties", "losses", "mean_rank", "target"),
-    *("target_error", "success_rate", "mean_evaluations", "least_evaluations"),
-)
-HEADINGS = {name: name.replace("_", " ").capitalize() for name in _WORDS} | {
+DEFAULT_DIGITS = 6
+# The columns that say what a row is about.
+_LABEL_COLUMNS = ("problem", "dim", "algorithm", "versus")
+HEADINGS = {
+    "algorithm": "Algorithm",
+    "best": "Best",
     "dim": "D",
-    "sd": "SD",
+    "effect": "Effect",
     "ert": "ERT",
-    "r_plus": "R+",
-    "r_minus": "R\N{MINUS SIGN}",
+    "failed": "Failed",
+    "least_evaluations": "Least evaluations",
+    "losses": "Losses",
+    "mean": "Mean",
+    "mean_evaluations": "Mean evaluations",
+    "mean_rank": "Mean rank",
+    "measure": "Measure",
+    "median": "Median",
+    "outcome": "Outcome",
     "p_holm": "p (Holm)",
+    "problem": "Problem",
+    "problems": "Problems",
+    "r_minus": "R\N{MINUS SIGN}",
+    "r_plus": "R+",
+    "runs": "Runs",
+    "sd": "SD",
+    "success_rate": "Success rate",
+    "target": "Target",
+    "target_error": "Target error",
+    "ties": "Ties",
+    "versus": "Versus",
+    "wins": "Wins",
+    "worst": "Worst",
 }
 
 
-def with_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """An index counts as columns if it has a name."""
-    named = any(name is not None for name in frame.index.names)
-    return frame.reset_index(allow_duplicates=True) if named else frame
+def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Move the index into the columns, if the index has a name."""
+    if all(name is None for name in frame.index.names):
+        return frame
+    return frame.reset_index(allow_duplicates=True)
 
 
 def text_rows(frame: pd.DataFrame, digits: int) -> list[list[str]]:
-    """The header and then each row, as single lines of text."""
-    rows = [frame.columns, *frame.itertuples(index=False, name=None)]
-    return [[_cell_text(cell, digits) for cell in row] for row in rows]
+    """The header and then each row, with every cell as one line of text."""
+    rows = []
+    for row in [frame.columns, *frame.itertuples(index=False, name=None)]:
+        rows.append([_cell_text(value, digits) for value in row])
+    return rows
 
 
 def plain_table(frame: pd.DataFrame, digits: int) -> Table:
+    """A table with the frame's own column names, and no caption."""
     header, *body = text_rows(frame, digits)
-    return _table(frame, frame, header, [[Cell(text) for text in row] for row in body], "")
+    rows = []
+    for texts in body:
+        rows.append([Cell(text) for text in texts])
+    return _make_table(frame, frame, header, rows, caption="")
 
 
-def paper_table(frame: pd.DataFrame, digits: int = DIGITS, subject: str = "") -> Table:
-    """With a `subject`, there is a caption, and the shared suite and dimension move into it."""
-    shown, caption = frame, subject
-    if subject and frame.columns.is_unique and set(PROBLEM) <= set(frame) and len(frame):
-        names = Names(zip(frame["problem"], frame["dim"], strict=True))
-        shown = frame.assign(problem=frame["problem"].map(names.short))
-        shown = shown if names.dims_differ else shown.drop(columns="dim")
-        caption += names.setting
-    columns = [_column(column, digits) for _, column in shown.items()]
-    header = [HEADINGS.get(str(name), _cell_text(name, digits)) for name in shown.columns]
+def paper_table(frame: pd.DataFrame, digits: int = DEFAULT_DIGITS, title: str = "") -> Table:
+    """A table with a paper's headings, and one number format for each column.
+
+    Args:
+        frame: The numbers.
+        digits: The significant digits to print.
+        title: The start of the caption. If it is given, a suite or dimension that all rows share
+            moves from the rows into the caption.
+    """
+    shown = frame
+    caption = ""
+    if title:
+        if _lists_problems(frame):
+            names = ProblemNames(zip(frame["problem"], frame["dim"], strict=True))
+            shown = frame.assign(problem=frame["problem"].map(names.short_name))
+            if not names.dims_differ:
+                shown = shown.drop(columns="dim")
+            title += names.describe_shared()
+        caption = f"{title}."
+
+    header = []
+    columns = []
+    for name, column in shown.items():
+        header.append(HEADINGS.get(str(name), _cell_text(name, digits)))
+        columns.append(_column_cells(column, digits))
     rows = [list(row) for row in zip(*columns, strict=True)]
-    return _table(frame, shown, header, rows, caption and f"{caption}.")
+    return _make_table(frame, shown, header, rows, caption)
 
 
-def _table(
-    frame: pd.DataFrame,
-    shown: pd.DataFrame,
-    header: list[str],
-    rows: list[list[Cell]],
-    caption: str,
+def _lists_problems(frame: pd.DataFrame) -> bool:
+    return frame.columns.is_unique and set(PROBLEM) <= set(frame) and not frame.empty
+
+
+def _make_table(
+    frame: pd.DataFrame, shown: pd.DataFrame, header: list[str], rows: list[Row], caption: str
 ) -> Table:
-    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
-    keys = next((at for at, name in enumerate(shown.columns) if name not in _KEYS), 0)
+    """`frame` holds all the data, and `shown` only the columns that are printed."""
+    is_numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
     return Table(
         frame=frame,
         caption=caption,
         _header=header,
         _groups=[[row] for row in rows],
-        _stub=keys or int(len(numeric) > 1),
-        _right_aligned=numeric,
+        _label_columns=_count_label_columns(shown.columns),
+        _right_aligned=is_numeric,
     )
 
 
-def _column(column: pd.Series, digits: int) -> list[Cell]:
+def _count_label_columns(names: pd.Index) -> int:
+    """The label columns before the first data column. If there are none, the first column."""
+    if len(names) <= 1:
+        return 0
+    for position, name in enumerate(names):
+        if name not in _LABEL_COLUMNS:
+            return max(position, 1)
+    return 1
+
+
+def _column_cells(column: pd.Series, digits: int) -> list[Cell]:
     if not pd.api.types.is_float_dtype(column):
-        return [Cell(_cell_text(cell, digits)) for cell in column]
+        return [Cell(_cell_text(value, digits)) for value in column]
     numbers = column.to_numpy(float, na_value=np.nan)
-    spec = shared_format(numbers, digits)
-    return [Cell(number, spec) for number in numbers.tolist()]
+    number_format = shared_format(numbers, digits)
+    return [Cell(number, number_format) for number in numbers.tolist()]
 
 
 def shared_format(numbers: np.ndarray, digits: int) -> str:
-    """One format for all: plain decimals, unless the numbers differ too much in size."""
-    sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
-    if not sizes.size:
+    """One format for all `numbers`: plain decimals where they are easy to read, else exponents."""
+    sizes = np.abs(numbers[np.isfinite(numbers)])
+    sizes = sizes[sizes != 0]
+    if sizes.size == 0:
         return ".0f"
+    smallest = sizes.min()
+    largest = sizes.max()
+
+    # Counts are whole, and sums of ranks end in .0 or .5. They need no further digits.
     for decimals in (0, 1):
-        if sizes.max() < 1e9 and (np.round(sizes, decimals) == sizes).all():
+        is_exact = np.round(sizes, decimals) == sizes
+        if largest < 1e9 and is_exact.all():
             return f".{decimals}f"
-    if sizes.min() < 1e-3 or sizes.max() / 1e3 >= min(sizes.min(), 1e4):
+
+    spans_three_decades = largest / 1e3 >= smallest
+    if smallest < 1e-3 or largest >= 1e7 or spans_three_decades:
         return f".{digits - 1}E"
-    return f".{max(0, digits - 1 - math.floor(math.log10(sizes.min())))}f"
+    exponent = math.floor(math.log10(smallest))
+    decimals = max(0, digits - 1 - exponent)
+    return f".{decimals}f"
 
 
-def _cell_text(cell: object, digits: int) -> str:
-    if isinstance(cell, Integral):
-        return str(cell)
-    if isinstance(cell, Real):
-        return "" if math.isnan(cell) else f"{float(cell) + 0.0:.{digits}g}"
-    return "" if cell is None or cell is pd.NA else one_line(str(cell))
+def _cell_text(value: object, digits: int) -> str:
+    if value is None or value is pd.NA:
+        return ""
+    if isinstance(value, Integral):
+        return str(value)
+    if isinstance(value, Real):
+        if math.isnan(value):
+            return ""
+        # Adding 0.0 turns -0.0 into 0.0.
+        return f"{float(value) + 0.0:.{digits}g}"
+    return one_line(str(value))

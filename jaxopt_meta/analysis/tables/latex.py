@@ -1,198 +1,126 @@
-"""Tables as LaTeX floats, split by columns and by rows until each fits the page."""
+"""Tables as lines of LaTeX. `latex_layout.py` decides where a table is wrapped and split."""
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from jaxopt_meta.analysis.tables.latex_text import ems, escaped, paragraph, wrapped
-from jaxopt_meta.analysis.tables.table import Cell, Row, Table
+from jaxopt_meta.analysis.tables.latex_layout import PAGES, Layout, Page, Part, best_layout
+from jaxopt_meta.analysis.tables.latex_text import escape, escape_paragraph
+from jaxopt_meta.analysis.tables.table import Row, Table
 
-
-class Page(NamedTuple):
-    """The room for text, in points, and whether it is set in Times."""
-
-    width: float
-    height: float
-    times: bool = False
-
-
-PAGES = {"article": Page(345, 550), "ieee": Page(516, 672, True), "column": Page(252, 672, True)}
-NEEDS = r"% Needs \usepackage{booktabs}"
-# In points. The size is set, so that the split holds in any class; the smaller is to save a split.
-_FONT_SIZES, _GROUP_GAP, _RULES, _MOST_PADDING = (8, 7), 2, 32, 7
-_WRAP_EMS, _STUB_EMS, _STUB_SHARE = 7.0, 14.0, 0.55
-_ROWS_UNSPLIT = 40
-# LaTeX can keep only so many floats waiting.
-_FLOATS_WAITING = 12
-# Inside a float of the user's own, ours become plain blocks.
-_UNLESS_IN_A_FLOAT = (
+_PACKAGE_NOTE = r"% Needs \usepackage{booktabs}"
+# LaTeX fails if too many floats wait for a place. After this many, we make it place them.
+_MAX_WAITING_FLOATS = 12
+# Floats cannot be nested. If the user puts the file inside a float, ours become plain paragraphs.
+_DISABLE_FLOATS_INSIDE_A_FLOAT = (
     r"\begingroup\ifcsname @captype\endcsname\renewenvironment{%s}[1][]{\par}{\par}"
     r"\renewcommand{\caption}[1]{}\renewcommand{\label}[1]{}\renewcommand{\addtocounter}[2]{}\fi"
 )
 
 
-def fits_a_column(table: Table) -> bool:
-    """Whether a bare tabular, at 10 pt with the usual padding, fits one column of two."""
-    rows = [[Cell(name) for name in table._header], *table._rows]
-    columns = zip(*rows, strict=True)
-    return len(rows) <= _ROWS_UNSPLIT + 1 and (
-        sum(12 + 9.5 * max(ems(cell.text) for cell in column) for column in columns)
-        <= PAGES["column"].width
-    )
+def bare_tabular(table: Table) -> list[str]:
+    """The table as one `tabular`, without a float, a caption or any wrapping."""
+
+    def line(row: Row) -> str:
+        return _join_cells([escape(cell.text) for cell in row])
+
+    alignments = "".join(table._alignments("l", "r"))
+    return [
+        _PACKAGE_NOTE,
+        rf"\begin{{tabular}}{{{alignments}}}",
+        r"\toprule",
+        line(table._header_row),
+        r"\midrule",
+        *map(line, table._rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
 
 
-def tabular(table: Table) -> list[str]:
-    header = [Cell(name) for name in table._header]
-    head, *body = (_line([escaped(cell.text) for cell in row]) for row in (header, *table._rows))
-    sides = "".join("r" if right else "l" for right in table._right_aligned)
-    rules = [r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
-    return [NEEDS, rf"\begin{{tabular}}{{{sides}}}", *rules, r"\end{tabular}"]
+def table_floats(table: Table, page: Page, label: str) -> list[str]:
+    """The table as floats that each fit the page, and that share one table number."""
+    environment = "table"
+    if page.width > PAGES["column"].width:
+        environment = "table*"
+    layout = best_layout(table, page)
 
-
-def floats(table: Table, page: Page, label: str) -> list[str]:
-    environment = "table" if page.width <= PAGES["column"].width else "table*"
-    layout = min((_Layout(table, page, size) for size in _FONT_SIZES), key=lambda x: len(x.parts))
-    lines = [NEEDS, _UNLESS_IN_A_FLOAT % environment]
-    for at, part in enumerate(layout.parts):
-        lines += [r"\clearpage"] if at and at % _FLOATS_WAITING == 0 else []
+    lines = [_PACKAGE_NOTE, _DISABLE_FLOATS_INSIDE_A_FLOAT % environment]
+    for number, part in enumerate(layout.parts):
+        is_first = number == 0
+        if not is_first and number % _MAX_WAITING_FLOATS == 0:
+            lines.append(r"\clearpage")
         lines.append(rf"\begin{{{environment}}}[!tp]")
-        if table.caption and at:
-            lines.append(r"\addtocounter{table}{-1}\caption{(continued)}")
+        if table.caption and is_first:
+            caption = escape_paragraph(table.caption)
+            lines.append(rf"\caption{{{caption}}}\label{{{label}}}")
         elif table.caption:
-            lines.append(rf"\caption{{{paragraph(table.caption)}}}\label{{{label}}}")
-        lines += [*layout.content(part), rf"\end{{{environment}}}"]
-    return [*lines, r"\endgroup"]
+            lines.append(r"\addtocounter{table}{-1}\caption{(continued)}")
+        lines += _part_lines(layout, part)
+        lines.append(rf"\end{{{environment}}}")
+    lines.append(r"\endgroup")
+    return lines
 
 
-class _Part(NamedTuple):
-    columns: list[int]
-    groups: range
-    padding: float
-    legend_width: float
+def _part_lines(layout: Layout, part: Part) -> Iterator[str]:
+    table = layout.table
+    font = layout.font
+    all_alignments = table._alignments("l", "r")
+    alignments = "".join(all_alignments[column] for column in part.columns)
+    yield rf"\smallskip\centering\fontsize{{{font.size}}}{{{font.line_height:g}}}\selectfont"
+    yield rf"\setlength{{\tabcolsep}}{{{part.padding:g}pt}}\renewcommand{{\arraystretch}}{{1}}"
+    yield rf"\begin{{tabular}}{{{alignments}}}"
+    yield r"\toprule"
+    yield _join_cells(_cells(layout, table._header_row, part.columns, anchor="b"))
+    yield r"\midrule"
 
+    groups = layout.groups[part.groups.start : part.groups.stop]
+    for number, group in enumerate(groups):
+        if number > 0 and layout.group_gap:
+            yield rf"\addlinespace[{layout.group_gap}pt]"
+        for row in group:
+            yield _join_cells(_cells(layout, row, part.columns))
 
-class _Layout:
-    """Where a table's text is wrapped, and where it is split, at one size of type."""
-
-    def __init__(self, table: Table, page: Page, size: int) -> None:
-        self.table, self.page, self.size = table, page, size
-        self.leading = size + (1.5 if size > 7 else 1)
-        # Computer Modern is wider in bold, and wide for its size when small.
-        self.em = size * (0.95 if page.times else 1.0 if size > 7 else 1.08)
-        self.gap = _GROUP_GAP if any(len(group) > 1 for group in table._groups) else 0
-        self.header = [Cell(name) for name in table._header]
-        stub_ems = min(_STUB_EMS, (_STUB_SHARE * page.width / max(table._stub, 1) - size) / self.em)
-        self.limits, self.widths = [], []
-        for at, (head, *cells) in enumerate(zip(self.header, *table._rows, strict=True)):
-            numbers = [self._ems(c.text, c) for c in cells if not isinstance(c.content, str)]
-            self.limits.append(max([stub_ems if at < table._stub else _WRAP_EMS, *numbers]))
-            if at == 0:  # the foot's labels span the stub
-                cells = cells[: len(cells) - len(table._foot)]
-            widest = max(self._ems(line, c) for c in (head, *cells) for line in self._lines(c, at))
-            self.widths.append(self.em * widest + size)
-        if table._foot:
-            needed = self.em * max(ems(row[0].text) for row in table._foot) + size
-            self.widths[0] += max(0, needed - sum(self.widths[: table._stub]))
-        self.groups = [self._flowed(group) for group in table._groups]
-        self.parts = list(self._split())
-
-    def _flowed(self, group: list[Row]) -> list[Row]:
-        """A group's title runs on into the blank cells below it."""
-        lines = self._lines(group[0][0], 0)
-        if not 1 < len(lines) <= len(group):
-            return group
-        lines += [""] * (len(group) - len(lines))
-        return [[Cell(line), *row[1:]] for line, row in zip(lines, group, strict=True)]
-
-    def _split(self) -> Iterator[_Part]:
-        table, page, stub = self.table, self.page, self.table._stub
-        for block in _balanced(self.widths[stub:], page.width - sum(self.widths[:stub])):
-            columns = [*range(stub), *(stub + at for at in block)]
-            width = sum(self.widths[at] for at in columns)
-            spare = (page.width - width) / 2 / max(len(columns), 1)
-            extra = max(0, min(spare, _MOST_PADDING - self.size / 2))
-            width = min(max(width + 2 * extra * len(columns), 0.6 * page.width), page.width)
-            heights = [self.gap + self._height(group, columns) for group in self.groups] or [0]
-            heights[-1] += self._height(table._foot, columns)
-            fixed = _RULES + self._height([self.header], columns)
-            fixed += 12 * (2 + math.ceil(10 * ems(table.caption) / page.width))
-            fixed += self.leading * math.ceil(1.05 * self.em * ems(table.legend) / width)
-            padding = math.floor(10 * (self.size / 2 + extra)) / 10
-            for groups in _balanced(heights, page.height - fixed):
-                yield _Part(columns, groups, padding, math.floor(width))
-
-    def content(self, part: _Part) -> Iterator[str]:
-        table, columns, stub = self.table, part.columns, self.table._stub
-        sides = "".join("r" if table._right_aligned[at] else "l" for at in columns)
-        yield rf"\smallskip\centering\fontsize{{{self.size}}}{{{self.leading:g}}}\selectfont"
-        yield rf"\setlength{{\tabcolsep}}{{{part.padding:g}pt}}\renewcommand{{\arraystretch}}{{1}}"
-        yield rf"\begin{{tabular}}{{{sides}}}"
-        yield r"\toprule"
-        yield _line([self._cell(self.header[at], at, "b") for at in columns])
+    has_last_group = part.groups.stop >= len(layout.groups)
+    if table._footer and has_last_group:
         yield r"\midrule"
-        for number, group in enumerate(self.groups[part.groups.start : part.groups.stop]):
-            if number and self.gap:
-                yield rf"\addlinespace[{self.gap}pt]"
-            yield from (_line([self._cell(row[at], at) for at in columns]) for row in group)
-        if table._foot and part.groups.stop >= len(self.groups):
-            yield r"\midrule"
-            for row in table._foot:
-                label = rf"\multicolumn{{{stub}}}{{l}}{{{escaped(row[0].text)}}}"
-                yield _line([label, *(self._cell(row[at], at) for at in columns[stub:])])
-        yield r"\bottomrule"
-        yield r"\end{tabular}"
-        if table.legend:
-            legend = rf"\raggedright {paragraph(table.legend)}"
-            yield rf"\par\smallskip\parbox{{{part.legend_width}pt}}{{{legend}}}"
+        span = table._label_columns
+        for row in table._footer:
+            title = rf"\multicolumn{{{span}}}{{l}}{{{escape(row[0].text)}}}"
+            cells = _cells(layout, row, part.columns[span:])
+            yield _join_cells([title, *cells])
 
-    def _ems(self, text: str, cell: Cell) -> float:
-        return ems(text, cell.bold and not self.page.times)
+    yield r"\bottomrule"
+    yield r"\end{tabular}"
+    if table.legend:
+        legend = rf"\raggedright {escape_paragraph(table.legend)}"
+        yield rf"\par\smallskip\parbox{{{part.legend_width}pt}}{{{legend}}}"
 
-    def _lines(self, cell: Cell, column: int) -> list[str]:
-        if not isinstance(cell.content, str):
-            return [cell.text]
-        return wrapped(cell.text, self.limits[column]) or [""]
 
-    def _height(self, rows: list[Row], columns: list[int]) -> float:
-        lines = (max(len(self._lines(row[at], at)) for at in columns) for row in rows)
-        return self.leading * sum(lines)
-
-    def _cell(self, cell: Cell, column: int, anchor: str = "t") -> str:
-        lines = [escaped(line) for line in self._lines(cell, column)]
-        if not isinstance(cell.content, str):
-            lines = [lines[0].replace("-", "$-$")]
-        text = r"\\".join(rf"\textbf{{{line}}}" if cell.bold else line for line in lines)
+def _cells(layout: Layout, row: Row, columns: list[int], anchor: str = "t") -> list[str]:
+    """The LaTeX of some cells of a row. They line up at the top ("t") or the bottom ("b")."""
+    alignments = layout.table._alignments("l", "r")
+    texts = []
+    for column in columns:
+        cell = row[column]
+        lines = [escape(line) for line in layout.lines(cell, column)]
+        if cell.is_number:
+            lines = [line.replace("-", "$-$") for line in lines]
+        if cell.bold:
+            lines = [rf"\textbf{{{line}}}" for line in lines]
+        text = r"\\".join(lines)
         if len(lines) > 1:
-            side = "r" if self.table._right_aligned[column] else "l"
-            text = rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
-        # A mark hangs into the padding, so that the digits stay in line.
-        return rf"{text}\rlap{{$^{{{cell.mark}}}$}}" if cell.mark else text
+            unpadded_column = "@{}" + alignments[column] + "@{}"
+            text = rf"\begin{{tabular}}[{anchor}]{{{unpadded_column}}}{text}\end{{tabular}}"
+        if cell.mark:
+            # \rlap gives the mark no width, so the digits of the column stay aligned.
+            text += rf"\rlap{{$^{{{cell.mark}}}$}}"
+        texts.append(text)
+    return texts
 
 
-def _line(cells: list[str]) -> str:
-    # A rule would take a parenthesis that follows it for its trimming option.
-    row = " & ".join(cells)
-    return rf"{'{}' if row.startswith('(') else ''}{row} \\"
-
-
-def _balanced(sizes: Sequence[float], room: float) -> list[range]:
-    """The fewest runs of neighbours that fit `room`, as even as they can be."""
-
-    def starts(limit: float) -> list[int]:
-        found, used = [0], 0.0
-        for at, size in enumerate(sizes):
-            if used and used + size > limit:
-                found.append(at)
-                used = 0.0
-            used += size
-        return found
-
-    fewest = len(starts(room))
-    low, high = 0.0, room
-    while high - low > 0.5:
-        middle = (low + high) / 2
-        low, high = (low, middle) if len(starts(middle)) <= fewest else (middle, high)
-    return list(itertools.starmap(range, itertools.pairwise([*starts(high), len(sizes)])))
+def _join_cells(cells: list[str]) -> str:
+    line = " & ".join(cells) + r" \\"
+    # After a rule, booktabs would read a parenthesis as the start of an option of that rule.
+    if line.startswith("("):
+        return "{}" + line
+    return line

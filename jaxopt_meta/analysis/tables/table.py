@@ -1,125 +1,209 @@
-"""A table as papers print it, and its plain forms: text, Markdown and HTML."""
+"""A table for a paper, and its simple formats: text, Markdown and HTML."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 import re
-from collections.abc import Iterator
 from html import escape
 from typing import NamedTuple
 
 import pandas as pd
 
-NOTHING = "\N{EN DASH}"
+# What is printed in place of a missing number.
+MISSING = "\N{EN DASH}"
 
 
 class Cell(NamedTuple):
-    """Text, or a number with its format. `mark` stands after it, raised."""
+    """One cell of a table.
+
+    Attributes:
+        content: Text, or a number.
+        number_format: The format of a number, as for Python's `format`.
+        bold: Whether the content is printed in bold.
+        mark: A superscript after the content, such as the "+" of a significant test.
+    """
 
     content: str | float
-    spec: str = ""
+    number_format: str = ""
     bold: bool = False
     mark: str = ""
+
+    @property
+    def is_number(self) -> bool:
+        return not isinstance(self.content, str)
 
     @property
     def text(self) -> str:
         if isinstance(self.content, str):
             return one_line(self.content)
-        return NOTHING if math.isnan(self.content) else format(self.content + 0.0, self.spec)
+        if math.isnan(self.content):
+            return MISSING
+        # Adding 0.0 turns -0.0 into 0.0.
+        return format(self.content + 0.0, self.number_format)
 
     def with_digits(self, digits: int) -> Cell:
-        kind = self.spec[-1:]
-        return self._replace(spec=f".{digits - 1}{kind}" if kind in ("e", "E") else f"#.{digits}g")
+        """The same cell, with its number printed to this many significant digits."""
+        if self.number_format.endswith(("e", "E")):
+            exponent_letter = self.number_format[-1]
+            return self._replace(number_format=f".{digits - 1}{exponent_letter}")
+        return self._replace(number_format=f"#.{digits}g")
 
 
 Row = list[Cell]
+EMPTY_CELL = Cell("")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Table:
-    """A table fit for a paper. It prints, shows itself in a notebook, and goes to `write_table`.
+    """A table for a paper. Print it, show it in a notebook, or save it with `write_table`.
 
     Attributes:
-        frame: Its figures, unrounded, as a DataFrame.
-        caption: What it shows.
-        legend: What its marks mean, and how they were found.
+        frame: The table's numbers, unrounded, as a DataFrame.
+        caption: What the table shows.
+        legend: What the bold type and the marks mean, and how they were decided.
     """
 
     frame: pd.DataFrame
     caption: str = ""
     legend: str = ""
     _header: list[str]
-    # Rows that stay on one page together.
+    # The body. The rows of a group, such as those of one problem, stay on the same page.
     _groups: list[list[Row]]
-    _foot: list[Row] = dataclasses.field(default_factory=list)
-    # How many columns name a row, and are repeated when the table is split.
-    _stub: int
+    _footer: list[Row] = dataclasses.field(default_factory=list)
+    # The number of columns on the left that name a row. They are repeated when the table is split.
+    _label_columns: int
     _right_aligned: list[bool]
 
     @property
+    def _header_row(self) -> Row:
+        return [Cell(name) for name in self._header]
+
+    @property
+    def _body(self) -> list[Row]:
+        rows = []
+        for group in self._groups:
+            rows += group
+        return rows
+
+    @property
     def _rows(self) -> list[Row]:
-        return [*(row for group in self._groups for row in group), *self._foot]
+        return self._body + self._footer
+
+    def _alignments(self, left: str, right: str) -> list[str]:
+        """For each column, the one of the two codes that describes its alignment."""
+        codes = {False: left, True: right}
+        return [codes[is_right] for is_right in self._right_aligned]
 
     def _with_digits(self, digits: int) -> Table:
-        groups = [[[c.with_digits(digits) for c in row] for row in rows] for rows in self._groups]
+        def rounded(row: Row) -> Row:
+            return [cell.with_digits(digits) for cell in row]
+
+        groups = []
+        for group in self._groups:
+            groups.append([rounded(row) for row in group])
         return dataclasses.replace(self, _groups=groups)
 
     def __repr__(self) -> str:
-        rows = [[f"{'*' * c.bold}{c.text} {c.mark or ' '}" for c in row] for row in self._rows]
-        rows.insert(0, [f"{one_line(name)}  " for name in self._header])
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        sides = [">" if right else "<" for right in self._right_aligned]
-        specs = [f"{side}{width}" for side, width in zip(sides, widths, strict=True)]
-        lines = [" ".join(map(format, row, specs)).rstrip() for row in rows]
-        legend = self.legend.replace("Bold:", "*:", 1)
-        return "\n".join(filter(None, [self.caption, *lines, legend]))
+        return _to_text(self)
 
     def _repr_html_(self) -> str:
-        sides = [f' style="text-align: {"right" if r else "left"}"' for r in self._right_aligned]
-        return f'<div class="tex2jax_ignore mathjax_ignore">\n{html(self, sides)}\n</div>'
+        attributes = self._alignments(' style="text-align: left"', ' style="text-align: right"')
+        # These classes keep a notebook from reading a "$" in a label as the start of a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">\n{to_html(self, attributes)}\n</div>'
 
 
-def html(table: Table, attributes: list[str]) -> str:
-    """`attributes` go into the cells of each column."""
+def _to_text(table: Table) -> str:
+    rows = []
+    for row in [table._header_row, *table._rows]:
+        rows.append([_text_cell(cell) for cell in row])
 
-    def line(tag: str, row: Row) -> str:
-        cells = (
-            f"<{tag}{own}>{f'<b>{escape(cell.text)}</b>' if cell.bold else escape(cell.text)}"
-            f"{f'<sup>{escape(cell.mark)}</sup>' if cell.mark else ''}</{tag}>"
-            for cell, own in zip(row, attributes, strict=True)
-        )
-        return f"<tr>{''.join(cells)}</tr>"
+    formats = []
+    columns = zip(*rows, strict=True)
+    for alignment, column in zip(table._alignments("<", ">"), columns, strict=True):
+        width = max(map(len, column))
+        formats.append(f"{alignment}{width}")
 
-    def lines() -> Iterator[str]:
-        yield f"<p>{escape(table.caption)}</p>" if table.caption else ""
-        yield f"<table><thead>{line('th', [Cell(name) for name in table._header])}</thead>"
-        yield from (line("td", row) for group in table._groups for row in group)
-        if table._foot:
-            yield f"<tfoot>{''.join(line('td', row) for row in table._foot)}</tfoot>"
-        yield "</table>"
-        yield f"<p><small>{escape(table.legend)}</small></p>" if table.legend else ""
-
-    return "\n".join(filter(None, lines()))
+    lines = [table.caption]
+    for texts in rows:
+        padded = map(format, texts, formats)
+        lines.append(" ".join(padded).rstrip())
+    lines.append(table.legend.replace("Bold:", "*:", 1))
+    return "\n".join(line for line in lines if line)
 
 
-def markdown(table: Table) -> list[str]:
-    def shown(cell: Cell) -> str:
-        text = _markdown_text(cell.text)
-        text = f"**{text}**" if cell.bold else text
-        return f"{text} {cell.mark}" if cell.mark else text
-
-    rule = ["---:" if right else ":---" for right in table._right_aligned]
-    header = [_markdown_text(name) for name in table._header]
-    rows = [header, rule, *([shown(cell) for cell in row] for row in table._rows)]
-    above = [_markdown_text(table.caption), ""] if table.caption else []
-    below = ["", _markdown_text(table.legend)] if table.legend else []
-    return [*above, *(f"| {' | '.join(row)} |" for row in rows), *below]
+def _text_cell(cell: Cell) -> str:
+    """Plain text has no bold type, so a star is used instead."""
+    text = f"{cell.text} {cell.mark:1}"
+    if cell.bold:
+        return f"*{text}"
+    return text
 
 
-def _markdown_text(text: str) -> str:
+def to_html(table: Table, attributes: list[str]) -> str:
+    """The table as HTML. `attributes` holds the HTML attributes for the cells of each column."""
+    lines = []
+    if table.caption:
+        lines.append(f"<p>{escape(table.caption)}</p>")
+    header = _html_row("th", table._header_row, attributes)
+    lines.append(f"<table><thead>{header}</thead>")
+    for row in table._body:
+        lines.append(_html_row("td", row, attributes))
+    if table._footer:
+        footer = "".join(_html_row("td", row, attributes) for row in table._footer)
+        lines.append(f"<tfoot>{footer}</tfoot>")
+    lines.append("</table>")
+    if table.legend:
+        lines.append(f"<p><small>{escape(table.legend)}</small></p>")
+    return "\n".join(lines)
+
+
+def _html_row(tag: str, row: Row, attributes: list[str]) -> str:
+    cells = ""
+    for cell, cell_attributes in zip(row, attributes, strict=True):
+        content = escape(cell.text)
+        if cell.bold:
+            content = f"<b>{content}</b>"
+        if cell.mark:
+            content += f"<sup>{escape(cell.mark)}</sup>"
+        cells += f"<{tag}{cell_attributes}>{content}</{tag}>"
+    return f"<tr>{cells}</tr>"
+
+
+def to_markdown(table: Table) -> list[str]:
+    """The lines of the table in Markdown."""
+    lines = []
+    if table.caption:
+        lines += [_escape_markdown(table.caption), ""]
+    lines.append(_markdown_row(table._header_row))
+    lines.append(_markdown_line(table._alignments(":---", "---:")))
+    for row in table._rows:
+        lines.append(_markdown_row(row))
+    if table.legend:
+        lines += ["", _escape_markdown(table.legend)]
+    return lines
+
+
+def _markdown_row(row: Row) -> str:
+    texts = []
+    for cell in row:
+        text = _escape_markdown(cell.text)
+        if cell.bold:
+            text = f"**{text}**"
+        if cell.mark:
+            text += f" {cell.mark}"
+        texts.append(text)
+    return _markdown_line(texts)
+
+
+def _markdown_line(texts: list[str]) -> str:
+    return "| " + " | ".join(texts) + " |"
+
+
+def _escape_markdown(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", one_line(text))
 
 
 def one_line(text: str) -> str:
+    """Replace line breaks and other control characters with spaces."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from jaxopt_meta.analysis.device_check import system
-from jaxopt_meta.analysis.device_check.system import System, anonymous, this_system, why_no_gpu
+from jaxopt_meta.analysis.device_check.system import System, anonymise, this_system, why_no_gpu
 
 READY = {"jaxlib": "0.10.2", "jax-cuda12-plugin": "0.10.2"}
 LINUX = System("Linux 6.8 x86_64", READY, {}, [("Tesla T4", "550.54.15")])
@@ -71,4 +71,4 @@ def test_paths_and_names_are_left_out(text, expected, monkeypatch):
     monkeypatch.setattr(Path, "home", lambda: Path("/Users/Ada King"))
     monkeypatch.setattr(system.getpass, "getuser", lambda: "ada")
     monkeypatch.setattr(system.platform, "node", lambda: "node7.lab.example")
-    assert anonymous(text) == expected
+    assert anonymise(text) == expected

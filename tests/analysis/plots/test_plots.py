@@ -10,7 +10,7 @@ from made_up_results import AWKWARD_LABELS, from_samples, with_curves
 
 import jaxopt_meta as jm
 from jaxopt_meta import plots
-from jaxopt_meta.analysis.plots import suite_plots
+from jaxopt_meta.analysis.plots.critical_difference import similar_groups
 from jaxopt_meta.results.results import Results
 
 
@@ -75,8 +75,8 @@ def test_boxes_survive_extreme_errors(errors):
 
 def test_bars_join_only_ranks_within_the_critical_difference():
     test = {"mean_ranks": pd.Series([1.0, 1.5, 2.2, 2.4, 4.0]), "alpha": 0.05, "nemenyi": 1}
-    assert suite_plots.cliques(SimpleNamespace(**test, p=0.01)) == [(0, 1), (1, 3)]
-    assert suite_plots.cliques(SimpleNamespace(**test, p=0.2)) == [(0, 4)]
+    assert similar_groups(SimpleNamespace(**test, p=0.01)) == [(0, 1), (1, 3)]
+    assert similar_groups(SimpleNamespace(**test, p=0.2)) == [(0, 4)]
 
 
 def test_a_figure_shows_itself_in_a_notebook():

@@ -7,7 +7,8 @@ from made_up_results import AWKWARD_LABELS, from_samples, with_curves
 
 from jaxopt_meta.analysis.report.report import TABLE_NAMES, report
 from jaxopt_meta.analysis.statistics.comparison import Comparison
-from jaxopt_meta.analysis.statistics.verdict import find, verdict
+from jaxopt_meta.analysis.statistics.control_tests import run_control_tests
+from jaxopt_meta.analysis.statistics.verdict import verdict
 from jaxopt_meta.cli import main
 from jaxopt_meta.results.results import Results
 
@@ -28,7 +29,7 @@ class Page(HTMLParser):
 
 def verdict_of(samples, control=None):
     comparison = Comparison(from_samples(samples))
-    return " ".join(verdict(comparison, find(comparison, control)))
+    return " ".join(verdict(comparison, run_control_tests(comparison, control)))
 
 
 def test_the_page_is_self_contained_and_labels_stay_text(tmp_path):
@@ -66,7 +67,7 @@ def test_the_verdict_claims_what_the_tests_show(samples, expected):
 
 def test_a_winner_picked_by_its_rank_is_corrected_for_all_pairs():
     samples = {name: [rank] * 7 for rank, name in enumerate("abcd")}  # p = 1/64 for each pair
-    assert "a cannot be told apart from b, c and d" in verdict_of(samples)
+    assert "a is not significantly different from b, c and d" in verdict_of(samples)
     assert "d is significantly worse than a, b and c" in verdict_of(samples, control="d")
 
 

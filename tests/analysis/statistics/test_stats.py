@@ -48,7 +48,7 @@ def test_critical_differences_match_demsar():
 def test_holm_on_a_worked_example():
     p = np.array([0.04, 0.01, 0.03, 0.005])
     assert significance.holm(p) == pytest.approx([0.06, 0.03, 0.06, 0.02])
-    assert significance.holm(p, family=10) == pytest.approx([0.28, 0.09, 0.24, 0.05])
+    assert significance.holm(p, family_size=10) == pytest.approx([0.28, 0.09, 0.24, 0.05])
 
 
 def test_win_tie_loss_counts_corrected_outcomes():

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from made_up_results import from_samples, with_curves
 
 from jaxopt_meta import plots, stats
-from jaxopt_meta.analysis.statistics.cautions import cautions
 from jaxopt_meta.analysis.statistics.comparison import Comparison
-from jaxopt_meta.analysis.statistics.verdict import find, verdict
+from jaxopt_meta.analysis.statistics.comparison_warnings import report_warnings
+from jaxopt_meta.analysis.statistics.control_tests import run_control_tests
+from jaxopt_meta.analysis.statistics.verdict import verdict
 from jaxopt_meta.results.results import Results
 
 GEARS = 2.7008571488860307e-12
@@ -27,12 +28,12 @@ def conclusions(errors, optimum, unit, kind):
         "both": runs.assign(best=best, error=best - optimum * unit),
     }[kind]
     comparison = Comparison(Results(runs))
-    findings = find(comparison, "a")
+    tests = run_control_tests(comparison, "a")
     return (
-        verdict(comparison, findings),
+        verdict(comparison, tests),
         comparison.ranks.to_numpy().tolist(),
-        findings.signed_rank.to_numpy().tolist(),
-        findings.rank_sum.to_numpy().tolist(),
+        tests.signed_rank.to_numpy().tolist(),
+        tests.rank_sum.to_numpy().tolist(),
     )
 
 
@@ -94,9 +95,11 @@ def test_runs_that_stopped_at_their_target_tie():
     assert stats.friedman(results).mean_ranks.tolist() == [1.5, 1.5]
 
 
-def test_an_order_that_may_be_rounding_gets_a_caution():
+def test_an_order_that_may_be_rounding_gets_a_warning():
     curves = with_curves(["a", "b"], problems=1, runs=1, checkpoints=2).curves
     curves["best"] = curves["error"] = [20, 4e-16, 20, 8e-15]
     results = Results(curves[1::2], curves=curves)
-    assert any("may be rounding" in note for note in cautions(Comparison(results)))
-    assert not any("rounding" in note for note in cautions(Comparison(results, tolerance=1e-8)))
+    assert any("may be rounding" in note for note in report_warnings(Comparison(results)))
+    assert not any(
+        "rounding" in note for note in report_warnings(Comparison(results, tolerance=1e-8))
+    )

@@ -5,7 +5,8 @@ import pytest
 from made_up_results import from_samples
 
 from jaxopt_meta.analysis.statistics.comparison import Comparison
-from jaxopt_meta.analysis.statistics.verdict import find, verdict
+from jaxopt_meta.analysis.statistics.control_tests import run_control_tests
+from jaxopt_meta.analysis.statistics.verdict import verdict
 
 STEADY = np.linspace(10, 11, 30)
 UNLUCKY = [*np.linspace(1, 2, 29), 1e6]
@@ -13,14 +14,14 @@ UNLUCKY = [*np.linspace(1, 2, 29), 1e6]
 
 def sentences(samples, control=None, **options):
     comparison = Comparison(from_samples(samples), **options)
-    return verdict(comparison, find(comparison, control))
+    return verdict(comparison, run_control_tests(comparison, control))
 
 
 @pytest.mark.parametrize("control", [None, "A", "B"])
 def test_one_outlier_sets_the_mean_against_the_test(control):
     headline, *_, reason = sentences({"A": [UNLUCKY], "B": [STEADY]}, control)
     assert headline == "B ranks first of 2 on 1 problem, but the mean and the test disagree."
-    assert "the runs of A tend to beat those of B, but the poorest runs of A" in reason
+    assert "The runs of A tend to beat those of B, but the worst runs of A" in reason
 
 
 def test_the_median_agrees_with_the_test():
@@ -45,4 +46,4 @@ def test_mean_ranks_and_the_signed_rank_test_can_disagree():
     samples |= {name: [9] * 20 + [2.005] * 10 for name in "cdef"}
     said = sentences(samples, "B")
     assert said[0].endswith("but the mean ranks and the test disagree.")
-    assert said[2].startswith("B has a better mean rank than A, which wins the test")
+    assert said[2].startswith("B has a better mean rank than A, but A wins the test")

@@ -41,7 +41,7 @@ def test_a_table_worked_out_by_hand(tmp_path):
 
 def test_the_legend_names_the_correction_that_the_marks_follow():
     results = from_samples({"a": [LOW] * 4, "b": [LOW + 3.5] * 4})
-    for correction, words, counts in [("holm", "Holm-c", "0/4/0"), ("none", "not corr", "4/0/0")]:
+    for correction, words, counts in [("holm", "Holm's c", "0/4/0"), ("none", "not corr", "4/0/0")]:
         text = str(jm.stats.comparison(results, control="a", correction=correction))
         assert words in text
         assert counts in text

@@ -46,4 +46,4 @@ def test_a_problem_of_ones_own_brings_its_constraints():
 
 def test_every_design_has_a_name_for_each_variable():
     sizes = {problem.name.partition("/")[2]: problem.dim for problem in jm.suite("engineering")}
-    assert {name: len(names) for name, names in designs._VARIABLES.items()} == sizes
+    assert {name: len(names) for name, names in designs._VARIABLE_NAMES.items()} == sizes

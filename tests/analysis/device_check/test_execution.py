@@ -10,16 +10,16 @@ import pytest
 from jax import lax
 
 import jaxopt_meta as jm
-from jaxopt_meta.analysis.device_check import examination, judging, trials
-from jaxopt_meta.analysis.device_check.examination import Side, examine, judge
+from jaxopt_meta.analysis.device_check import criteria, execution, trials
+from jaxopt_meta.analysis.device_check.execution import DeviceSetup, check_trial, run_trials
 
-CPU, GPU = Side("CPU", "cpu", "cpu"), Side("GPU", "gpu", "cpu", "wide")
-PROBLEM, FORMULA = trials.moved("rastrigin", 10)
+CPU, GPU = DeviceSetup("CPU", "cpu", "cpu"), DeviceSetup("GPU", "gpu", "cpu", "wide")
+PROBLEM, FORMULA = trials.rotated_and_shifted("rastrigin", 10)
 TRIAL = trials.Trial("pso", "rastrigin", [PROBLEM], [FORMULA], 128, 125, 1500, ("float32",))
 
 
 @dataclasses.dataclass(frozen=True)
-class Faulty(Side):
+class Faulty(DeviceSetup):
     """Runs another trial than the one asked for."""
 
     changes: dict = dataclasses.field(default_factory=dict)
@@ -29,7 +29,7 @@ class Faulty(Side):
 
 
 def failures(trial=TRIAL, **changes):
-    findings = judge(Faulty("GPU", "gpu", "cpu", "wide", changes), CPU, trial, "float32")
+    findings = check_trial(Faulty("GPU", "gpu", "cpu", "wide", changes), CPU, trial, "float32")
     return [finding.test for finding in findings if not finding.passed]
 
 
@@ -63,14 +63,16 @@ def test_where_runs_may_differ_only_their_quality_counts():
 
 @pytest.mark.parametrize("factor", [1.001, np.nan, np.inf])
 def test_one_wrong_value_among_all_fails(factor):
-    results = copy.deepcopy(CPU.run(TRIAL, "float32", TRIAL.short))
-    assert judging.values(TRIAL, "float32", results).passed
+    results = copy.deepcopy(CPU.run(TRIAL, "float32", TRIAL.short_budget))
+    assert criteria.check_values(TRIAL, "float32", results).passed
     results.runs.loc[77, "best"] *= factor
-    assert not judging.values(TRIAL, "float32", results).passed
+    assert not criteria.check_values(TRIAL, "float32", results).passed
 
 
 def test_float32_passed_off_as_float64_fails():
-    assert not judging.values(TRIAL, "float64", CPU.run(TRIAL, "float32", TRIAL.short)).passed
+    assert not criteria.check_values(
+        TRIAL, "float64", CPU.run(TRIAL, "float32", TRIAL.short_budget)
+    ).passed
 
 
 @pytest.mark.parametrize(("column", "value"), [("best", np.nan), ("evaluations", 124)])
@@ -78,16 +80,16 @@ def test_one_long_run_that_breaks_down_fails(column, value):
     right = CPU.run(TRIAL, "float32", 125)
     wrong = copy.deepcopy(right)
     wrong.runs.loc[5, column] = value
-    assert not judging.same_quality(TRIAL, 125, wrong, right).passed
+    assert not criteria.check_long_runs(TRIAL, 125, wrong, right).passed
 
 
-def test_both_sides_are_timed_and_a_crash_is_a_finding(monkeypatch):
-    monkeypatch.setattr(examination, "_TIMED_SECONDS", 0.01)
-    found = examine(GPU, CPU, [TRIAL, TRIAL._replace(algorithm="absent")], lambda title: None)
+def test_both_devices_are_timed_and_a_crash_is_a_finding(monkeypatch):
+    monkeypatch.setattr(execution, "_MIN_TIMED_SECONDS", 0.01)
+    found = run_trials(GPU, CPU, [TRIAL, TRIAL._replace(algorithm="absent")], lambda title: None)
     assert [finding.passed for finding in found.findings["float32", TRIAL.title]] == [True] * 3
     assert all(found.speeds[name]["float32"] > 1000 for name in ("GPU", "CPU"))
     (crash,) = found.findings["float32", "absent on rastrigin"]
-    assert "unknown algorithm" in crash.figure
+    assert "unknown algorithm" in crash.detail
     assert (found.failed("float32"), found.failed("float64")) == (True, False)
 
 
@@ -99,7 +101,7 @@ def test_cec_is_left_out_without_minionpy(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["pso", "cmaes", "lsrtde", "de"])
 def test_the_accelerators_form_passes_the_real_trials(algorithm, monkeypatch):
-    class Accelerated(Side):
+    class Accelerated(DeviceSetup):
         def run(self, *arguments):
             with monkeypatch.context() as patch:
                 patch.setenv("JAXOPT_META_FORM", "accelerator")
@@ -109,7 +111,7 @@ def test_the_accelerators_form_passes_the_real_trials(algorithm, monkeypatch):
         pytest.importorskip("minionpy")
         trial, tested = trials.cec_trial(), CPU
     else:
-        (trial,) = [trial for trial in trials.trials() if trial.algorithm == algorithm]
+        (trial,) = [trial for trial in trials.standard_trials() if trial.algorithm == algorithm]
         tested = Accelerated("GPU", "gpu", "cpu", "wide")
-    findings = judge(tested, CPU, trial, trial.dtypes[-1])
+    findings = check_trial(tested, CPU, trial, trial.dtypes[-1])
     assert {finding.passed for finding in findings} == {True}, findings
