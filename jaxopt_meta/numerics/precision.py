@@ -1,21 +1,25 @@
-"""Choosing a floating-point type, and keeping to it."""
+"""Choosing a floating-point type, converting to it, and reporting its limits."""
 
 import warnings
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
+from numpy.typing import ArrayLike
+
+from jaxopt_meta.aliases import AnyArray, PyTree
 
 
 def has_x64() -> bool:
+    """Whether JAX's 64-bit types are switched on."""
     return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
 
 
-def float_type(dtype: Any) -> np.dtype:
-    """Resolve a user's `dtype`; None follows JAX's current precision."""
+def float_type(dtype: DTypeLike | None) -> np.dtype:
+    """Check the user's `dtype`. None means JAX's current precision."""
     if dtype is None:
-        return np.dtype(np.float64 if has_x64() else np.float32)
+        return np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
     try:
         resolved = np.dtype(dtype)
     except TypeError:
@@ -30,38 +34,49 @@ def needs_x64(dtype: np.dtype, budget: int) -> bool:
     return dtype == np.float64 or budget >= 2**31 - 1
 
 
-def as_type(value: Any, dtype: Any) -> Any:
-    """Convert without touching a device unless the value is on one already."""
+def as_type(value: ArrayLike, dtype: DTypeLike) -> AnyArray:
+    """Convert `value` to `dtype`. The result is a NumPy array unless `value` is a JAX array."""
     if isinstance(value, jax.Array):
         return value.astype(dtype)
     return np.asarray(value, dtype)
 
 
-def cast_floats(tree: Any, dtype: Any) -> Any:
+def cast_floats(tree: PyTree, dtype: DTypeLike) -> PyTree:
     """Give every floating-point leaf the type `dtype`."""
 
-    def cast(leaf: Any) -> Any:
-        is_float = isinstance(leaf, float) or (
-            hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating)
-        )
-        return as_type(leaf, dtype) if is_float else leaf
+    def cast(leaf: ArrayLike) -> ArrayLike:
+        if _is_floating(leaf):
+            return as_type(leaf, dtype)
+        return leaf
 
     return jax.tree.map(cast, tree)
 
 
-def spacing(numbers: Any, dtype: Any) -> np.ndarray:
-    """The gap between neighbours of `dtype` at `numbers`. XLA takes subnormal numbers for 0."""
-    kind = np.finfo(dtype)
-    size = np.clip(np.abs(np.asarray(numbers, np.float64)), kind.tiny, kind.max)
-    gap = np.ldexp(float(kind.eps), np.frexp(size)[1] - 1)
-    return np.maximum(gap, float(kind.tiny))
+def _is_floating(leaf: object) -> bool:
+    if isinstance(leaf, float):
+        return True
+    return hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating)
 
 
-def too_coarse(dtype: Any, what: str, remedy: str) -> str:
-    """The message for something that `dtype` cannot resolve."""
-    wider = 'pass dtype="float64", or ' if dtype == np.float32 else ""
-    return f"{np.dtype(dtype).name} cannot resolve {what}: {wider}{remedy}"
+def spacing(numbers: ArrayLike, dtype: DTypeLike) -> np.ndarray:
+    """The gap between two neighbouring floats of `dtype`, at each of `numbers`.
+
+    It is never below the smallest normal float, because XLA treats subnormal numbers as 0.
+    """
+    limits = np.finfo(np.dtype(dtype))
+    magnitude = np.abs(np.asarray(numbers, np.float64))
+    magnitude = np.clip(magnitude, limits.tiny, limits.max)
+    _, exponent = np.frexp(magnitude)
+    gap = np.ldexp(float(limits.eps), exponent - 1)
+    return np.maximum(gap, float(limits.tiny))
 
 
-def warn_too_coarse(dtype: Any, what: str, remedy: str) -> None:
+def too_coarse(dtype: DTypeLike, what: str, remedy: str) -> str:
+    """The message that `dtype` cannot resolve `what`, which ends with the `remedy`."""
+    if dtype == np.float32:
+        remedy = f'pass dtype="float64", or {remedy}'
+    return f"{np.dtype(dtype).name} cannot resolve {what}: {remedy}"
+
+
+def warn_too_coarse(dtype: DTypeLike, what: str, remedy: str) -> None:
     warnings.warn(too_coarse(dtype, what, remedy), stacklevel=2)

@@ -2,12 +2,14 @@
 
 import math
 import zlib
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxopt_meta.backend.branching import materialize
 from jaxopt_meta.checks import is_traced, real_number, whole_number
@@ -16,111 +18,146 @@ from jaxopt_meta.numerics.generators import splitmix64, threefry2x32
 from jaxopt_meta.numerics.ranking import order
 
 Shape = int | tuple[int, ...]
+# The rows of an array, or a number n that stands for 0 to n - 1.
+Items = ArrayLike | Sequence[ArrayLike]
+
+# Mantegna's sigma for the usual index. A constant does not depend on a platform's gamma function.
+_MANTEGNA_SIGMA_AT_1_5 = 0.6965745025576968
 
 
 class Random:
-    """A stream of random numbers in the run's precision. Every call draws fresh ones.
+    """A stream of random numbers in the run's precision. Every call draws new numbers.
 
-    Calls are numbered while tracing, so the body of a `lax.scan` or `lax.fori_loop` would repeat
-    its numbers in every pass: draw from `random.fork(index)` there.
+    The calls are numbered while JAX traces them. So the body of a `lax.scan` or `lax.fori_loop`
+    would get the same numbers in every pass. Draw from `random.fork(index)` there.
     """
 
     def __init__(self, seed: Array, first_block: int = 0) -> None:
         self._seed = seed
         self._block = first_block
-        self._wide = seed.dtype == jnp.uint64
-        self._dtype = jnp.float64 if self._wide else jnp.float32
+        self._is_64_bit = seed.dtype == jnp.uint64
+        self._dtype = jnp.float32
+        if self._is_64_bit:
+            self._dtype = jnp.float64
 
-    def uniform(self, shape: Shape = (), *, low: Any = 0, high: Any = 1) -> Array:
-        """Uniform on [`low`, `high`)."""
+    def uniform(
+        self, shape: Shape = (), *, low: Array | float = 0, high: Array | float = 1
+    ) -> Array:
+        """Uniform numbers from `low` to below `high`. Both may be arrays."""
         unit = self._uniform_at(_counters(shape))
         return low + (high - low) * unit
 
     def normal(self, shape: Shape = ()) -> Array:
-        """Standard normal."""
+        """Standard normal numbers."""
         return self._normal_at(_counters(shape))
 
     def cauchy(self, shape: Shape = ()) -> Array:
-        """Standard Cauchy."""
+        """Standard Cauchy numbers."""
+        # The small offset keeps the sine away from 0.
         turns = 0.5 * self.uniform(shape) + float(jnp.finfo(self._dtype).eps) / 4
         return fastmath.cos_turns(turns) / fastmath.sin_turns(turns)
 
-    def integers(self, shape: Shape, high: Any) -> Array:
-        """Uniform int32 from 0 to `high - 1`. `high` may be an array."""
-        return (self.uniform(shape) * jnp.asarray(high, self._dtype)).astype(jnp.int32)
+    def integers(self, shape: Shape, high: ArrayLike) -> Array:
+        """Uniform int32 numbers from 0 to `high - 1`. `high` may be an array."""
+        scaled = self.uniform(shape) * jnp.asarray(high, self._dtype)
+        return scaled.astype(jnp.int32)
 
-    def levy(self, shape: Shape = (), *, index: Any = 1.5) -> Array:
+    def levy(self, shape: Shape = (), *, index: Array | float = 1.5) -> Array:
         """Steps of a Lévy flight, by Mantegna's (1994) method. `index` is from 0.3 to 1.99."""
         index = real_number("index", index, minimum=0.3, maximum=1.99)
-        count = (math.prod(_as_tuple(shape)),)
-        size = jnp.abs(self.normal(count))
-        size = jnp.maximum(size, jnp.finfo(size.dtype).eps)
-        steps = _mantegna_scale(index) * self.normal(count) * fastmath.power(size, -1 / index)
-        # In one long row the costly arithmetic fills every vector register.
+        # The steps are computed as one flat array, which vectorises better than short rows.
+        flat_shape = (math.prod(_as_tuple(shape)),)
+        denominator = jnp.abs(self.normal(flat_shape))
+        denominator = jnp.maximum(denominator, jnp.finfo(denominator.dtype).eps)
+        numerator = _mantegna_sigma(index) * self.normal(flat_shape)
+        steps = numerator * fastmath.power(denominator, -1 / index)
         return materialize(steps).reshape(shape)
 
-    def permutation(self, items: Any) -> Array:
-        """The rows of an array in a random order; or, given a number n, 0 to n - 1."""
-        items = _as_rows(items)
-        return items[order(self.uniform(len(items)))]
+    def permutation(self, items: Items) -> Array:
+        """The rows of an array in a random order. A number n stands for 0 to n - 1."""
+        rows = _as_rows(items)
+        return rows[order(self.uniform(len(rows)))]
 
     def choice(
-        self, items: Any, shape: Shape = (), *, replace: bool = True, p: Any = None
+        self, items: Items, shape: Shape = (), *, replace: bool = True, p: Items | None = None
     ) -> Array:
-        """Random rows of an array; or, given a number n, random numbers from 0 to n - 1.
+        """Random rows of an array.
 
-        `p` weights the rows, and need not sum to 1. Without `replace`, no row comes twice.
+        Args:
+            items: An array, [size, ...], or a number n that stands for 0 to n - 1.
+            shape: How many rows to choose. The result is [*shape, ...].
+            replace: Whether a row may be chosen more than once.
+            p: The weight of each row, [size]. The weights need not add up to 1.
         """
-        items, shape = _as_rows(items), _as_tuple(shape)
-        size, count = len(items), math.prod(shape)
+        rows = _as_rows(items)
+        shape = _as_tuple(shape)
+        weights = None
         if p is not None:
-            p = jnp.asarray(p, self._dtype)
-            if p.shape != (size,):
-                raise ValueError(f"p must have one weight for each of {size} items, got {p.shape}")
-            p = jnp.where(p.max() > 0, p / p.max(), 1)
+            weights = self._checked_weights(p, len(rows))
         if not replace:
-            if count > size:
-                raise ValueError(f"cannot choose {count} of {size} items with replace=False")
-            # The first of independent exponential clocks to ring, with the weights as rates.
-            waits = -fastmath.log(1 - self.uniform(size))
-            waits = waits if p is None else jnp.where(p > 0, waits / p, jnp.inf)
-            return items[order(waits, count).reshape(shape)]
-        if p is None:
-            return items[self.integers(shape, size)]
-        totals = jnp.cumsum(p)
-        return items[jnp.searchsorted(totals, self.uniform(shape) * totals[-1], side="right")]
+            indices = self._distinct_indices(len(rows), math.prod(shape), weights)
+            return rows[indices.reshape(shape)]
+        if weights is None:
+            return rows[self.integers(shape, len(rows))]
+        cumulative = jnp.cumsum(weights)
+        pointers = self.uniform(shape) * cumulative[-1]
+        return rows[jnp.searchsorted(cumulative, pointers, side="right")]
 
-    def fork(self, index: Any) -> "Random":
+    def fork(self, index: ArrayLike) -> "Random":
         """An independent stream for each value of `index`, which may be traced."""
         return Random(self._seed_at(jnp.asarray(index)))
 
     def key(self, shape: Shape = ()) -> Array:
-        """Keys for `jax.random`, for any other distribution."""
+        """Keys for `jax.random`, with which you can draw from any other distribution."""
         seeds = self._seed_at(_counters(shape))
-        if self._wide:
+        if self._is_64_bit:
             seeds = jnp.stack([seeds >> 32, seeds], axis=-1).astype(jnp.uint32)
         return jax.random.wrap_key_data(seeds, impl="threefry2x32")
 
-    def _bits_at(self, counters: Array) -> Any:
+    def _checked_weights(self, p: Items, size: int) -> Array:
+        """The user's weights, scaled so that the largest is 1. If all are 0, all become 1."""
+        weights = jnp.asarray(p, self._dtype)
+        if weights.shape != (size,):
+            raise ValueError(
+                f"p must have one weight for each of {size} items, got {weights.shape}"
+            )
+        return jnp.where(weights.max() > 0, weights / weights.max(), 1)
+
+    def _distinct_indices(self, size: int, count: int, weights: Array | None) -> Array:
+        """A sample of `count` indices below `size`, without replacement."""
+        if count > size:
+            raise ValueError(f"cannot choose {count} of {size} items with replace=False")
+        # Each item gets an exponential number whose rate is its weight. The lowest ones win.
+        sort_keys = -fastmath.log(1 - self.uniform(size))
+        if weights is not None:
+            sort_keys = jnp.where(weights > 0, sort_keys / weights, jnp.inf)
+        return order(sort_keys, count)
+
+    def _next_64_bits(self, counters: Array) -> Array:
         self._block += 1
-        if self._wide:
-            return splitmix64(self._seed, self._block, counters)
+        return splitmix64(self._seed, self._block, counters)
+
+    def _next_32_bit_pairs(self, counters: Array) -> tuple[Array, Array]:
+        self._block += 1
         return threefry2x32(self._seed, np.uint32(self._block), counters.astype(jnp.uint32))
 
     def _seed_at(self, counters: Array) -> Array:
-        bits = self._bits_at(counters)
-        return bits if self._wide else jnp.stack(bits, axis=-1)
+        if self._is_64_bit:
+            return self._next_64_bits(counters)
+        return jnp.stack(self._next_32_bit_pairs(counters), axis=-1)
 
     def _uniform_at(self, counters: Array) -> Array:
-        # Random mantissa bits under the exponent of 1.0 give a number in [1, 2).
-        bits = self._bits_at(counters)
-        if self._wide:
+        # Random mantissa bits with the exponent of 1.0 give a number in [1, 2).
+        if self._is_64_bit:
+            bits = self._next_64_bits(counters)
             pattern = (bits >> 12) | np.float64(1).view(np.uint64)
         else:
-            pattern = (bits[0] >> 9) | np.float32(1).view(np.uint32)
+            bits, _ = self._next_32_bit_pairs(counters)
+            pattern = (bits >> 9) | np.float32(1).view(np.uint32)
         return lax.bitcast_convert_type(pattern, self._dtype) - 1
 
     def _normal_at(self, counters: Array) -> Array:
+        """The Box-Muller transform."""
         radius = jnp.sqrt(-2 * fastmath.log(1 - self._uniform_at(counters)))
         return radius * fastmath.cos_turns(self._uniform_at(counters))
 
@@ -136,67 +173,84 @@ def _counters(shape: Shape) -> Array:
     return lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
 
 
-def _as_rows(items: Any) -> Array:
-    if isinstance(items, list | tuple | range) or np.ndim(items) > 0:
+def _as_rows(items: Items) -> Array:
+    if isinstance(items, list | tuple | range) or np.ndim(cast(Array, items)) > 0:
         return jnp.asarray(items)
     return jnp.arange(whole_number("the number of items", items), dtype=jnp.int32)
 
 
-def _mantegna_scale(index: Any) -> Any:
+def _mantegna_sigma(index: Array | float) -> Array | float:
+    """The standard deviation of the numerator in Mantegna's method."""
+    gamma: Callable = math.gamma
+    sin: Callable = math.sin
     if is_traced(index):
-        gamma, sin = (lambda x: jnp.exp(lax.lgamma(x))), jnp.sin
+        gamma = _traced_gamma
+        sin = jnp.sin
     elif index == 1.5:
-        # The usual index gives the same steps whatever the last digit of a platform's gamma.
-        return 0.6965745025576968
-    else:
-        gamma, sin = math.gamma, math.sin  # type: ignore[assignment]
-    above = gamma(1 + index) * sin(math.pi * index / 2)
-    below = gamma((1 + index) / 2) * index * 2 ** ((index - 1) / 2)
-    return (above / below) ** (1 / index)
+        return _MANTEGNA_SIGMA_AT_1_5
+    numerator = gamma(1 + index) * sin(math.pi * index / 2)
+    denominator = gamma((1 + index) / 2) * index * 2 ** ((index - 1) / 2)
+    return (numerator / denominator) ** (1 / index)
 
 
-def table_rows(seed: Array, first: Any, shape: tuple[int, int], *, normal: bool) -> Array:
-    """Rows of an endless table of numbers: the same however they are cut into batches."""
-    counters = _counters(shape) + jnp.asarray(first, jnp.uint32) * np.uint32(shape[1])
-    random = Random(seed)
-    return random._normal_at(counters) if normal else random._uniform_at(counters)
+def _traced_gamma(x: Array) -> Array:
+    return jnp.exp(lax.lgamma(x))
+
+
+def table_rows(seed: Array, first: ArrayLike, shape: tuple[int, int], *, normal: bool) -> Array:
+    """Rows of an endless table of random numbers. A row is the same in whatever batch it is read.
+
+    Args:
+        seed: The run's seed, from `seed_from_key`.
+        first: The index of the first row.
+        shape: The number of rows to return, and the number of columns of the table.
+        normal: Whether the numbers are standard normal. Otherwise they are uniform from 0 to 1.
+    """
+    first_counter = jnp.asarray(first, jnp.uint32) * np.uint32(shape[1])
+    counters = _counters(shape) + first_counter
+    if normal:
+        return Random(seed)._normal_at(counters)
+    return Random(seed)._uniform_at(counters)
 
 
 def step_seed(seed: Array, step: Array) -> Array:
-    """The seed of one step's stream. It shares no block with `table_rows`."""
+    """The seed of one step's stream. It uses a block that `table_rows` does not use."""
     return Random(seed, first_block=2)._seed_at(step)
 
 
-def seed_from_key(key: Array, dtype: Any) -> Array:
-    """A run's seed: one uint64 for SplitMix64 in float64, two uint32 for Threefry in float32."""
+def seed_from_key(key: Array, dtype: DTypeLike) -> Array:
+    """A run's seed: one uint64 for SplitMix64 in float64, or two uint32 for Threefry in float32."""
     if dtype == jnp.float64:
         return jax.random.bits(key, (), jnp.uint64)
     return jax.random.bits(key, (2,), jnp.uint32)
 
 
-def checked_key(key: Any) -> Array:
-    """A typed JAX key, from a typed or a raw one."""
-    dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
-    if dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key) and shape == ():
-        return key
+def checked_key(key: object) -> Array:
+    """Check the user's key, which may be typed or raw, and return it as a typed key."""
+    dtype = getattr(key, "dtype", None)
+    shape = getattr(key, "shape", None)
+    is_typed = dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key)
+    if is_typed and shape == ():
+        return cast(Array, key)
     if dtype == np.uint32 and shape == (2,):
-        return jax.random.wrap_key_data(key, impl="threefry2x32")
+        return jax.random.wrap_key_data(cast(Array, key), impl="threefry2x32")
     raise TypeError(f"key must be one JAX key, such as jax.random.key(0), got {key!r}")
 
 
-def seed_words(seed: Any) -> np.ndarray:
-    """A user's integer seed as the two words of a key, whatever JAX's precision."""
-    seed = whole_number("seed", seed, minimum=0)
-    if seed >= 2**64:
-        raise ValueError(f"seed must be below 2**64, got {seed}")
-    return np.array(divmod(seed, 2**32), np.uint32)
+def seed_words(seed: object) -> np.ndarray:
+    """The user's integer seed as the two uint32 words of a key, whatever JAX's precision is."""
+    number = whole_number("seed", seed, minimum=0)
+    if number >= 2**64:
+        raise ValueError(f"seed must be below 2**64, got {number}")
+    return np.array(divmod(number, 2**32), np.uint32)
 
 
 def name_word(name: str) -> np.uint32:
-    """A problem's name as one word, the same in every process."""
+    """A hash of a problem's name that is the same in every process."""
     return np.uint32(zlib.crc32(name.encode()))
 
 
-def run_key(key: Array, name: Any, run: Any) -> Array:
+def run_key(key: ArrayLike, name: ArrayLike, run: ArrayLike) -> Array:
     """The key of one run, from the seed's key, the problem's `name_word` and the run's index."""
-    return jax.random.fold_in(jax.random.fold_in(checked_key(key), name), run)
+    problem_key = jax.random.fold_in(checked_key(key), name)
+    return jax.random.fold_in(problem_key, run)

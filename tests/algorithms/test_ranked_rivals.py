@@ -10,7 +10,7 @@ from stepping import bowl, first_population, search_over
 
 import jaxopt_meta as jm
 from jaxopt_meta.algorithms.operators.population import Population
-from jaxopt_meta.algorithms.others.bbo import _repeats
+from jaxopt_meta.algorithms.others.bbo import _is_duplicate
 from jaxopt_meta.algorithms.swarms.alo import walk_quantile
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -72,7 +72,7 @@ def test_bbo_migrates_mutates_and_keeps_its_elites(quirks):
     assert_allclose(memory.habitats.points, survivors)
 
 
-repeats = jax.jit(_repeats, static_argnums=1)
+repeats = jax.jit(_is_duplicate, static_argnums=1)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

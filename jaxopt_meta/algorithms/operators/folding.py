@@ -1,8 +1,10 @@
-"""A smooth map from all of space onto the box, for algorithms that know no bounds.
+"""A smooth map from all of space to the inside of the bounds, for algorithms that ignore bounds.
 
-It is the identity in the middle, a parabola near each bound, and mirrored beyond. The form is that
-of Hansen's `cma` package, with margins in proportion to each variable's range. Without a box it is
-the identity.
+The map is the identity in the middle of a variable's range, and a parabola near each bound. Beyond
+a margin outside the bounds, it repeats as a mirror image. Hansen's `cma` package uses this form.
+Here the margins are in proportion to each variable's range. Without bounds the map is the identity.
+
+All points have the shape [..., dim].
 """
 
 import jax.numpy as jnp
@@ -11,41 +13,55 @@ from jax import Array
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics import fastmath
 
+# The margin, and the range with both margins, as shares of the range.
 _MARGIN = 0.05
 _WIDTH = 1 + 2 * _MARGIN
 
 
-def _unit(points: Array, search: Search) -> Array:
-    return (points - search.lower) / jnp.where(search.span > 0, search.span, 1)
-
-
 def mirrored(points: Array, search: Search) -> tuple[Array, Array]:
-    """The equivalent points in the box with its margins, and which coordinates turned round."""
+    """Return equivalent points within the margins, and which coordinates were reflected."""
     if not search.bounded:
         return points, jnp.zeros(points.shape, bool)
-    depth = _unit(points, search) + _MARGIN
-    phase = fastmath.remainder(depth, 2 * _WIDTH)
-    image = search.lower + search.span * (jnp.minimum(phase, 2 * _WIDTH - phase) - _MARGIN)
-    outside = (depth < 0) | (depth > _WIDTH)
-    return jnp.where(outside, image, points), outside & (phase > _WIDTH)
+    from_lower_margin = _as_share_of_range(points, search) + _MARGIN
+    phase = fastmath.remainder(from_lower_margin, 2 * _WIDTH)
+    image_share = jnp.minimum(phase, 2 * _WIDTH - phase) - _MARGIN
+    image = search.lower + search.span * image_share
+    is_outside = (from_lower_margin < 0) | (from_lower_margin > _WIDTH)
+    is_reflected = is_outside & (phase > _WIDTH)
+    return jnp.where(is_outside, image, points), is_reflected
 
 
 def folded(points: Array, search: Search) -> Array:
-    """The points of the box that `points` stand for."""
+    """Map `points` to the inside of the bounds."""
     if not search.bounded:
         return points
     points, _ = mirrored(points, search)
-    unit = _unit(points, search)
-    low = search.lower + search.span * ((unit + _MARGIN) ** 2 / (4 * _MARGIN))
-    high = search.upper - search.span * ((1 - unit + _MARGIN) ** 2 / (4 * _MARGIN))
-    return jnp.where(unit < _MARGIN, low, jnp.where(unit > 1 - _MARGIN, high, points))
+    share = _as_share_of_range(points, search)
+    above_lower = (share + _MARGIN) ** 2 / (4 * _MARGIN)
+    below_upper = (1 - share + _MARGIN) ** 2 / (4 * _MARGIN)
+    return _replace_near_bounds(points, share, above_lower, below_upper, search)
 
 
 def unfolded(points: Array, search: Search) -> Array:
-    """The inverse of `folded`, for points of the box."""
+    """The inverse of `folded`, for points within the bounds."""
     if not search.bounded:
         return points
-    unit = jnp.clip(_unit(points, search), 0, 1)
-    low = search.lower + search.span * (2 * jnp.sqrt(_MARGIN * unit) - _MARGIN)
-    high = search.upper - search.span * (2 * jnp.sqrt(_MARGIN * (1 - unit)) - _MARGIN)
-    return jnp.where(unit < _MARGIN, low, jnp.where(unit > 1 - _MARGIN, high, points))
+    share = jnp.clip(_as_share_of_range(points, search), 0, 1)
+    above_lower = 2 * jnp.sqrt(_MARGIN * share) - _MARGIN
+    below_upper = 2 * jnp.sqrt(_MARGIN * (1 - share)) - _MARGIN
+    return _replace_near_bounds(points, share, above_lower, below_upper, search)
+
+
+def _as_share_of_range(points: Array, search: Search) -> Array:
+    """0 at the lower bound, and 1 at the upper bound."""
+    return (points - search.lower) / jnp.where(search.span > 0, search.span, 1)
+
+
+def _replace_near_bounds(
+    points: Array, share: Array, above_lower: Array, below_upper: Array, search: Search
+) -> Array:
+    """Give each coordinate near a bound its new distance from it, as a share of the range."""
+    near_lower = search.lower + search.span * above_lower
+    near_upper = search.upper - search.span * below_upper
+    points = jnp.where(share > 1 - _MARGIN, near_upper, points)
+    return jnp.where(share < _MARGIN, near_lower, points)

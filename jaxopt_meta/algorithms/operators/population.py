@@ -10,6 +10,13 @@ from jaxopt_meta.numerics.ranking import order
 
 
 class Population(NamedTuple):
+    """Evaluated points.
+
+    Attributes:
+        points: The members, [population, dim].
+        values: Their values, [population]. Lower is better.
+    """
+
     points: Array
     values: Array
 
@@ -20,22 +27,37 @@ class Population(NamedTuple):
         return Population(self.points[:count], self.values[:count])
 
     def joined(self, *others: "Population") -> "Population":
-        return Population(*map(jnp.concatenate, zip(self, *others, strict=True)))
+        """These members, followed by those of the `others`."""
+        parts = [self, *others]
+        points = jnp.concatenate([part.points for part in parts])
+        values = jnp.concatenate([part.values for part in parts])
+        return Population(points, values)
 
     def sorted(self, count: int | None = None) -> "Population":
         """The best `count` members (default: all), best first."""
         return self.take(order(self.values, count))
 
-    def replace_where(self, replaced: Array, points: Array, values: Array) -> "Population":
+    def replace_where(self, is_replaced: Array, points: Array, values: Array) -> "Population":
+        """Replace some members.
+
+        Args:
+            is_replaced: Which members to replace, [population].
+            points: The new points, [population, dim], or one point for all, [dim].
+            values: Their values, [population] or a scalar.
+        """
         return Population(
-            jnp.where(replaced[:, None], points, self.points),
-            jnp.where(replaced, values, self.values),
+            jnp.where(is_replaced[:, None], points, self.points),
+            jnp.where(is_replaced, values, self.values),
         )
 
     def greedy(self, points: Array, values: Array) -> "Population":
-        """Each member gives way to its own challenger, if that is strictly better."""
+        """Greedy selection: row i of `points` replaces member i if it is strictly better."""
         return self.replace_where(values < self.values, points, values)
 
     def survivors(self, points: Array, values: Array) -> "Population":
-        """The best of members and newcomers, as many as there are members, best first."""
-        return self.joined(Population(points, values)).sorted(len(self.values))
+        """Plus selection: the best of the members and the new `points`, best first.
+
+        The population keeps its size.
+        """
+        everyone = self.joined(Population(points, values))
+        return everyone.sorted(len(self.values))

@@ -1,4 +1,4 @@
-"""From values to weights, and from weights to chosen members."""
+"""Turning values into weights, and choosing members by their weights."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,26 +9,36 @@ from jaxopt_meta.numerics.ranking import ranks
 
 
 def unit_scaled(values: Array) -> Array:
-    """Values mapped to [0, 1], the best at 0. All are 0 if they are equal."""
+    """Scale `values` linearly, so that the lowest is 0 and the highest 1. Equal values give 0."""
     lowest = values.min()
     spread = values.max() - lowest
-    # Dividing by a huge spread may be compiled into a product with its underflowed reciprocal.
-    shrink = jnp.where(spread > 1, 2.0**-8, 1.0).astype(values.dtype)
-    return (values - lowest) * shrink / jnp.where(spread > 0, spread * shrink, 1)
+    # XLA may turn a division into a product with the reciprocal. For a huge spread that reciprocal
+    # would underflow, so both sides are made smaller first.
+    factor = jnp.where(spread > 1, 2.0**-8, 1.0).astype(values.dtype)
+    divisor = jnp.where(spread > 0, spread * factor, 1)
+    return (values - lowest) * factor / divisor
 
 
 def inverse_weights(values: Array) -> Array:
-    """Weights proportional to 1 / value, the largest being 1.
+    """Weights in proportion to 1 / value, [population]. The largest weight is 1.
 
-    That rule only makes sense for positive values, so any others get 1 / place instead.
+    That rule needs positive values. If any value is not positive, the weights are 1 / (1 + rank).
     """
     lowest = values.min()
-    by_place = 1 / (1 + ranks(values).astype(values.dtype))
-    return jnp.where(lowest > 0, lowest / jnp.where(lowest > 0, values, 1), by_place)
+    all_positive = lowest > 0
+    by_value = lowest / jnp.where(all_positive, values, 1)
+    by_rank = 1 / (1 + ranks(values).astype(values.dtype))
+    return jnp.where(all_positive, by_value, by_rank)
 
 
 def roulette(random: Random, weights: Array, shape: tuple[int, ...]) -> Array:
-    """Indices drawn with probability proportional to `weights`, which are >= 0 and not all 0."""
-    edges = fastmath.running_total(weights)
-    spin = random.uniform(shape) * edges[-1]
-    return (edges[:-1] <= spin[..., None]).sum(axis=-1, dtype=jnp.int32)
+    """Roulette-wheel selection.
+
+    Args:
+        random: The stream of random numbers.
+        weights: The weight of each member, [population]. All are >= 0, and one is positive.
+        shape: The shape of the result, which holds indices of members.
+    """
+    cumulative = fastmath.running_total(weights)
+    pointers = random.uniform(shape) * cumulative[-1]
+    return (cumulative[:-1] <= pointers[..., None]).sum(axis=-1, dtype=jnp.int32)

@@ -1,1 +1,1 @@
-"""Genetic, physical and social rivals, and random search."""
+"""Algorithms modelled on genetics, physics and society, and random search."""

@@ -17,9 +17,11 @@ from jaxopt_meta.numerics.indexing import coordinates_from
 from jaxopt_meta.numerics.ranking import ranks
 
 
-class Archipelago(NamedTuple):
-    habitats: Population  # Best first.
-    probability: Array  # Of each habitat's number of species.
+class BBOState(NamedTuple):
+    """The habitats, best first, and the probability of each one's species count, [population]."""
+
+    habitats: Population
+    probability: Array
 
 
 @register("bbo")
@@ -45,65 +47,91 @@ class BBO(Algorithm):
     def __post_init__(self) -> None:
         require_population(self, self.elites + 1, "elites")
 
-    def start(self, points: Array, values: Array, search: Search) -> Archipelago:
-        return Archipelago(Population(points, values).sorted(), jnp.ones(len(values), search.dtype))
+    def start(self, points: Array, values: Array, search: Search) -> BBOState:
+        habitats = Population(points, values).sorted()
+        return BBOState(habitats, probability=jnp.ones(len(values), search.dtype))
 
-    def propose(self, memory: Archipelago, search: Search) -> tuple[Array, Archipelago]:
-        size, random = self.population, search.random
+    def propose(self, memory: BBOState, search: Search) -> tuple[Array, BBOState]:
         points = self._without_duplicates(memory.habitats.points, search)
         if self.quirks:
             memory = memory._replace(habitats=memory.habitats._replace(points=points))
-        place = jnp.arange(size, dtype=search.dtype)[:, None]
-        immigrates = random.uniform(points.shape) < place / (size - 1)
-        # Emigration rates fall linearly with the place, so their roulette wheel has a closed form.
-        spin = random.uniform(points.shape) * (size * (size - 1))
-        species = (0.5 + jnp.sqrt(0.25 + spin)).astype(jnp.int32)
-        source = jnp.where(immigrates, jnp.maximum(size - 1 - species, 0), place.astype(jnp.int32))
-        points = coordinates_from(points, source)
+        rank = jnp.arange(self.population, dtype=search.dtype)[:, None]
+        points = self._migrate(points, rank, search)
 
         probability = _next_probability(memory.probability)
-        rate = self.mutation_rate * (1 - probability[:, None])
-        mutates = (random.uniform(points.shape) < rate) & (place >= (size - 1) // 2)
-        points = jnp.where(mutates, self._redrawn(points.shape, search), points)
+        mutation_rate = self.mutation_rate * (1 - probability[:, None])
+        in_worse_half = rank >= (self.population - 1) // 2
+        mutates = (search.random.uniform(points.shape) < mutation_rate) & in_worse_half
+        points = jnp.where(mutates, self._random_variables(points.shape, search), points)
         return points, memory._replace(probability=probability)
 
-    def observe(
-        self, memory: Archipelago, points: Array, values: Array, search: Search
-    ) -> Archipelago:
-        old, elites = memory.habitats, self.elites
-        values = jnp.where(ranks(values) < self.population - elites, values, jnp.inf)
-        everyone = old.first(elites).joined(Population(points, values))
+    def observe(self, memory: BBOState, points: Array, values: Array, search: Search) -> BBOState:
+        # The elites take the places of the worst new habitats.
+        survives = ranks(values) < self.population - self.elites
+        new_habitats = Population(points, jnp.where(survives, values, jnp.inf))
+        everyone = memory.habitats.first(self.elites).joined(new_habitats)
         return memory._replace(habitats=everyone.sorted(self.population))
 
-    def _without_duplicates(self, points: Array, search: Search) -> Array:
-        """Redraw one variable of each habitat that repeats one ranked before it."""
-        each = (len(points), 1)
-        chosen = jnp.arange(search.dim, dtype=jnp.int32) == search.random.integers(each, search.dim)
-        repeats = _repeats(points, any_order=self.quirks)
-        return jnp.where(repeats[:, None] & chosen, self._redrawn(each, search), points)
+    def _migrate(self, points: Array, rank: Array, search: Search) -> Array:
+        """Copy single variables between `points`, [population, dim], of `rank`, [population, 1]."""
+        size = self.population
+        immigration_rate = rank / (size - 1)
+        immigrates = search.random.uniform(points.shape) < immigration_rate
+        # Emigration rates fall linearly with the rank, so their roulette wheel has a closed form.
+        pointer = search.random.uniform(points.shape) * (size * (size - 1))
+        species_count = (0.5 + jnp.sqrt(0.25 + pointer)).astype(jnp.int32)
+        emigrant = jnp.maximum(size - 1 - species_count, 0)
+        sources = jnp.where(immigrates, emigrant, rank.astype(jnp.int32))
+        return coordinates_from(points, sources)
 
-    def _redrawn(self, shape: tuple[int, ...], search: Search) -> Array:
-        lower, upper, random = search.lower, search.upper, search.random
-        if self.quirks:
-            return clip(jnp.floor(random.uniform(shape, low=lower, high=upper + 1)), lower, upper)
-        return random.uniform(shape, low=lower, high=upper)
+    def _without_duplicates(self, points: Array, search: Search) -> Array:
+        """Redraw one variable of each habitat that equals a better-ranked one."""
+        per_habitat = (len(points), 1)
+        variable = search.random.integers(per_habitat, search.dim)
+        is_chosen = jnp.arange(search.dim, dtype=jnp.int32) == variable
+        is_duplicate = _is_duplicate(points, any_order=self.quirks)
+        new_variables = self._random_variables(per_habitat, search)
+        return jnp.where(is_duplicate[:, None] & is_chosen, new_variables, points)
+
+    def _random_variables(self, shape: tuple[int, ...], search: Search) -> Array:
+        lower, upper = search.lower, search.upper
+        if not self.quirks:
+            return search.random.uniform(shape, low=lower, high=upper)
+        whole_numbers = jnp.floor(search.random.uniform(shape, low=lower, high=upper + 1))
+        return clip(whole_numbers, lower, upper)
 
 
 def _next_probability(probability: Array) -> Array:
-    """One unit of time in which every habitat gains or loses a species, relative to the largest."""
+    """The probabilities of the species counts after one time step, divided by the largest.
+
+    In one time step, every habitat gains or loses a species.
+    """
     size = len(probability)
-    immigration = jnp.arange(1, size + 1, dtype=probability.dtype) / size
-    gained = jnp.pad((immigration * probability)[1:], (0, 1))
-    lost = jnp.pad(((1 - immigration) * probability)[:-1], (1, 0))
-    return (gained + lost) / (gained + lost).max()
+    immigration_rate = jnp.arange(1, size + 1, dtype=probability.dtype) / size
+    gains_species = immigration_rate * probability
+    loses_species = (1 - immigration_rate) * probability
+    from_fewer_species = jnp.pad(gains_species[1:], (0, 1))
+    from_more_species = jnp.pad(loses_species[:-1], (1, 0))
+    new_probability = from_fewer_species + from_more_species
+    return new_probability / new_probability.max()
 
 
-def _repeats(points: Array, any_order: bool) -> Array:
-    """Which rows equal an earlier one. Comparing hashes spares a pass over them for every pair."""
-    width = points.dtype.itemsize
-    bits = lax.bitcast_convert_type(points, jnp.dtype(f"uint{8 * width}"))
-    odd = np.random.SeedSequence(0).generate_state(points.shape[1], bits.dtype.type) | 1
-    for factor in (odd[0], odd[0], odd[0] if any_order else odd):
-        bits = (bits ^ (bits >> 4 * width)) * factor
+def _is_duplicate(points: Array, any_order: bool) -> Array:
+    """Which rows of `points`, [population, dim], equal an earlier row.
+
+    The rows are compared by their hashes, which is much cheaper than comparing all coordinates.
+    With `any_order`, rows that hold the same numbers in a different order are equal too.
+    """
+    size, dim = points.shape
+    bit_count = 8 * points.dtype.itemsize
+    bits = lax.bitcast_convert_type(points, jnp.dtype(f"uint{bit_count}"))
+    odd_numbers = np.random.SeedSequence(0).generate_state(dim, bits.dtype.type) | 1
+    # A different last factor for each coordinate makes the hash depend on the order.
+    last_factor = odd_numbers
+    if any_order:
+        last_factor = odd_numbers[0]
+    for factor in (odd_numbers[0], odd_numbers[0], last_factor):
+        bits = (bits ^ (bits >> bit_count // 2)) * factor
     hashes = bits.sum(axis=1, dtype=bits.dtype)
-    return ((hashes[:, None] == hashes) & jnp.tri(len(points), k=-1, dtype=bool)).any(axis=1)
+    is_earlier = jnp.tri(size, k=-1, dtype=bool)
+    return ((hashes[:, None] == hashes) & is_earlier).any(axis=1)

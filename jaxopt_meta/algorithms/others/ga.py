@@ -43,15 +43,20 @@ class GA(Algorithm):
 
         def tournament_winners() -> Array:
             # The members are sorted, so the lower index wins.
-            first, second = (search.random.integers(pairs, size) for _ in range(2))
+            first = search.random.integers(pairs, size)
+            second = search.random.integers(pairs, size)
             return rows(memory.points, jnp.minimum(first, second))
 
-        mothers, fathers = tournament_winners(), tournament_winners()
+        mothers = tournament_winners()
+        fathers = tournament_winners()
         children = simulated_binary_crossover(
             mothers, fathers, self.crossover_rate, self.crossover_index, search
         )
-        rate = 1 / search.dim if self.mutation_rate is None else self.mutation_rate
-        return polynomial_mutation(children[:size], rate, self.mutation_index, search), memory
+        mutation_rate = self.mutation_rate
+        if mutation_rate is None:
+            mutation_rate = 1 / search.dim
+        children = polynomial_mutation(children[:size], mutation_rate, self.mutation_index, search)
+        return children, memory
 
     def observe(
         self, memory: Population, points: Array, values: Array, search: Search

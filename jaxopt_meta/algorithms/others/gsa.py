@@ -23,6 +23,8 @@ _FINAL_SHARE_OF_ATTRACTORS = 0.02
 
 
 class Agents(NamedTuple):
+    """The agents, and their velocities, [population, dim]."""
+
     current: Population
     velocity: Array
 
@@ -56,15 +58,21 @@ class GSA(Algorithm):
         return memory._replace(current=Population(points, values))
 
     def _field(self, agents: Population, search: Search) -> Array:
+        """The acceleration of each agent if the gravitational constant is 1, [population, dim]."""
         mass = 1 - unit_scaled(agents.values)  # (15)
-        heaviest = order(agents.values)
-        sources, mass = rows(agents.points, heaviest), rows(mass / mass.sum(), heaviest)  # (16)
-        share = 1 - (1 - _FINAL_SHARE_OF_ATTRACTORS) * search.progress
-        attractors = jnp.maximum(jnp.floor(share * self.population + 0.5), 1).astype(jnp.int32)
+        mass = mass / mass.sum()  # (16)
+        heaviest_first = order(agents.values)
+        sorted_points = rows(agents.points, heaviest_first)
+        sorted_mass = rows(mass, heaviest_first)
+        # Only the Kbest heaviest agents attract the others.
+        attracting_share = 1 - (1 - _FINAL_SHARE_OF_ATTRACTORS) * search.progress
+        k_best = jnp.floor(attracting_share * self.population + 0.5)
+        k_best = jnp.maximum(k_best, 1).astype(jnp.int32)
 
-        def pull(index: Array) -> Array:
-            offset = row(sources, index) - agents.points
-            strength = row(mass, index) / (lengths(offset) + SOFTENING)  # (7)
-            return search.random.fork(index).uniform(offset.shape) * strength[:, None] * offset
+        def attraction(index: Array) -> Array:
+            offset = row(sorted_points, index) - agents.points
+            strength = row(sorted_mass, index) / (lengths(offset) + SOFTENING)  # (7)
+            random_weights = search.random.fork(index).uniform(offset.shape)
+            return random_weights * strength[:, None] * offset
 
-        return sum_over_members(attractors, pull, agents.points)  # (21)
+        return sum_over_members(k_best, attraction, agents.points)  # (21)

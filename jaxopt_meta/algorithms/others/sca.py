@@ -28,7 +28,8 @@ class SCA(Algorithm):
     def propose(self, memory: Array, search: Search) -> tuple[Array, Array]:
         random, shape = search.random, memory.shape
         amplitude = self.reach * (1 - search.progress)  # (3.4)
-        # The sine and the cosine of a uniform angle have one distribution, so no coin is tossed.
+        # The sine and the cosine of a uniform angle have the same distribution, so the paper's
+        # random choice between them is left out.
         wave = fastmath.sin_turns(random.uniform(shape))
         distance = jnp.abs(2 * random.uniform(shape) * search.best_x - memory)
         return memory + amplitude * wave * distance, memory  # (3.3)

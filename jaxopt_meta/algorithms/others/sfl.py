@@ -10,7 +10,6 @@ from jax import Array
 
 from jaxopt_meta.algorithms.operators.groups import entries_at, in_each_group
 from jaxopt_meta.algorithms.operators.limits import limited
-from jaxopt_meta.algorithms.operators.population import Population
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import register
@@ -20,19 +19,29 @@ from jaxopt_meta.numerics import fastmath
 from jaxopt_meta.numerics.indexing import rows, with_window
 from jaxopt_meta.numerics.ranking import order, ranks
 
-# What the worst frog of a submemeplex tries, in turn, until it improves.
-_TO_LOCAL_BEST, _TO_GLOBAL_BEST, _ANYWHERE = range(3)
+# The worst frog of a submemeplex makes these attempts, in this order, until it improves.
+_TO_LOCAL_BEST, _TO_GLOBAL_BEST, _RESTART = range(3)
 
 
-class Pond(NamedTuple):
-    # The frogs at the last shuffle, best first, then every point tried since. Appending a batch
-    # is much cheaper than writing one frog in each memeplex.
-    history: Array
-    frogs: Array  # [place, memeplex]: each frog's row of the history.
-    values: Array  # [place, memeplex]; infinite at the places that a smaller memeplex lacks.
-    leaper: Array  # [memeplex]: the place of the frog that is trying.
-    attempt: Array  # [memeplex]
-    lower: Array  # [memeplex, variable]: the box in which a frog that fails twice starts again.
+class Memeplexes(NamedTuple):
+    """The frogs, as tables with one column for each memeplex.
+
+    Attributes:
+        pool: The frogs of the last shuffle, best first, and then every point tried since,
+            [slots, dim]. Appending a batch is much cheaper than writing one frog in each memeplex.
+        slots: Each frog's row of the pool, [frogs, memeplexes].
+        values: The frogs' values, [frogs, memeplexes]. A missing frog has an infinite value.
+        leaping: The position in its column of the frog that is leaping, [memeplexes].
+        attempt: Which attempt that frog is making, [memeplexes].
+        lower, upper: The bounds within which a frog restarts, [memeplexes, dim] or [dim].
+    """
+
+    pool: Array
+    slots: Array
+    values: Array
+    leaping: Array
+    attempt: Array
+    lower: Array
     upper: Array
 
 
@@ -66,82 +75,109 @@ class SFL(Algorithm):
     random_per: str = setting("coordinate", choices=("coordinate", "member"))
     restart_within: str = setting("memeplex", choices=("memeplex", "bounds"))
 
-    def start(self, points: Array, values: Array, search: Search) -> Pond:
-        return self._dealt(points, jnp.arange(self.population, dtype=jnp.int32), values, search)
+    def start(self, points: Array, values: Array, search: Search) -> Memeplexes:
+        slots = jnp.arange(self.population, dtype=jnp.int32)
+        return self._partition(points, slots, values, search)
 
-    def propose(self, memory: Pond, search: Search) -> tuple[Array, Pond]:
-        attempt, random = memory.attempt, search.random
+    def propose(self, memory: Memeplexes, search: Search) -> tuple[Array, Memeplexes]:
+        random = search.random
         draws = random.uniform(memory.values.shape)
         best, worst = in_each_group(self._submemeplex, memory.values, draws)
-        leaper = jnp.where(attempt == _TO_LOCAL_BEST, worst, memory.leaper)
-        guide = jnp.where(attempt == _TO_LOCAL_BEST, entries_at(memory.frogs, best), 0)
-        origin = rows(memory.history, entries_at(memory.frogs, leaper))
-        share = random.uniform(
-            origin.shape if self.random_per == "coordinate" else (len(origin), 1)
-        )
-        leap = self.reach * share * (rows(memory.history, guide) - origin)
-        landing = origin + limited(leap, self.step_limit, search)
-        anywhere = random.uniform(origin.shape, low=memory.lower, high=memory.upper)
-        points = jnp.where((attempt == _ANYWHERE)[:, None], anywhere, landing)
-        return points, memory._replace(leaper=leaper)
+        is_first_attempt = memory.attempt == _TO_LOCAL_BEST
+        leaping = jnp.where(is_first_attempt, worst, memory.leaping)
+        # Slot 0 holds the global best of the last shuffle.
+        target_slots = jnp.where(is_first_attempt, entries_at(memory.slots, best), 0)
+        targets = rows(memory.pool, target_slots)
+        frogs = rows(memory.pool, entries_at(memory.slots, leaping))
 
-    def observe(self, memory: Pond, points: Array, values: Array, search: Search) -> Pond:
-        turn = (search.step % self.local_evaluations).astype(jnp.int32)
-        first_row = self.population + turn * len(values)
-        lands = (values < entries_at(memory.values, memory.leaper)) | (memory.attempt == _ANYWHERE)
-        replaced = lands & (jnp.arange(len(memory.frogs))[:, None] == memory.leaper)
-        new_rows = first_row + jnp.arange(len(values), dtype=jnp.int32)
-        pond = memory._replace(
-            history=with_window(memory.history, first_row, points),
-            frogs=jnp.where(replaced, new_rows, memory.frogs),
-            values=jnp.where(replaced, values, memory.values),
-            attempt=jnp.where(lands, _TO_LOCAL_BEST, memory.attempt + 1),
+        if self.random_per == "coordinate":
+            share = random.uniform(frogs.shape)
+        else:
+            share = random.uniform((len(frogs), 1))
+        leap = self.reach * share * (targets - frogs)
+        after_leap = frogs + limited(leap, self.step_limit, search)
+        new_frogs = random.uniform(frogs.shape, low=memory.lower, high=memory.upper)
+        restarts = memory.attempt == _RESTART
+        points = jnp.where(restarts[:, None], new_frogs, after_leap)
+        return points, memory._replace(leaping=leaping)
+
+    def observe(
+        self, memory: Memeplexes, points: Array, values: Array, search: Search
+    ) -> Memeplexes:
+        steps_since_shuffle = (search.step % self.local_evaluations).astype(jnp.int32)
+        first_slot = self.population + steps_since_shuffle * len(values)
+        new_slots = first_slot + jnp.arange(len(values), dtype=jnp.int32)
+        is_better = values < entries_at(memory.values, memory.leaping)
+        is_accepted = is_better | (memory.attempt == _RESTART)
+        is_leaping = jnp.arange(len(memory.slots))[:, None] == memory.leaping
+        is_replaced = is_accepted & is_leaping
+        memory = memory._replace(
+            pool=with_window(memory.pool, first_slot, points),
+            slots=jnp.where(is_replaced, new_slots, memory.slots),
+            values=jnp.where(is_replaced, values, memory.values),
+            attempt=jnp.where(is_accepted, _TO_LOCAL_BEST, memory.attempt + 1),
         )
         (shuffle,) = self._periodic_updates(search.dim)
-        return shuffle.when_due(pond, search)
+        return shuffle.when_due(memory, search)
 
     def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
-        def shuffled(pond: Pond, search: Search) -> Pond:
-            return self._dealt(pond.history, pond.frogs.ravel(), pond.values.ravel(), search)
+        def shuffle(memory: Memeplexes, search: Search) -> Memeplexes:
+            return self._partition(memory.pool, memory.slots.ravel(), memory.values.ravel(), search)
 
-        return (PeriodicUpdate(self.local_evaluations, shuffled),)
+        return (PeriodicUpdate(self.local_evaluations, shuffle),)
 
-    def _dealt(self, history: Array, frogs: Array, values: Array, search: Search) -> Pond:
-        """Deal the frogs out like cards, from the best to the worst."""
-        size = self.population
-        memeplexes = max(size // self.memeplex_size, 1)
-        ranking = order(values, size)
-        ranked = Population(rows(history, rows(frogs, ranking)), rows(values, ranking))
-        values = jnp.pad(ranked.values, (0, -size % memeplexes), constant_values=jnp.inf)
+    def _partition(self, pool: Array, slots: Array, values: Array, search: Search) -> Memeplexes:
+        """Form m memeplexes. The frog of rank r goes to the memeplex r mod m.
+
+        Args:
+            pool: The stored points, [slots, dim].
+            slots: Each frog's row of the pool, [frogs].
+            values: The frogs' values, [frogs].
+            search: The current step.
+        """
+        memeplexes = max(self.population // self.memeplex_size, 1)
+        best_first = order(values, self.population)
+        frogs = rows(pool, rows(slots, best_first))
+        missing_frogs = -self.population % memeplexes
+        values = jnp.pad(rows(values, best_first), (0, missing_frogs), constant_values=jnp.inf)
         lower, upper = search.lower, search.upper
         if self.restart_within == "memeplex":
-            lower, upper = _spanned(ranked.points, memeplexes)
-        idle = jnp.zeros(memeplexes, jnp.int32)
-        return Pond(
-            history=jnp.pad(ranked.points, ((0, self.local_evaluations * memeplexes), (0, 0))),
-            frogs=jnp.arange(len(values), dtype=jnp.int32).reshape(-1, memeplexes),
+            lower, upper = _memeplex_bounds(frogs, memeplexes)
+        free_slots = self.local_evaluations * memeplexes
+        zeros = jnp.zeros(memeplexes, jnp.int32)
+        return Memeplexes(
+            pool=jnp.pad(frogs, ((0, free_slots), (0, 0))),
+            slots=jnp.arange(len(values), dtype=jnp.int32).reshape(-1, memeplexes),
             values=values.reshape(-1, memeplexes),
-            leaper=idle,
-            attempt=idle,
+            leaping=zeros,
+            attempt=zeros,
             lower=lower,
             upper=upper,
         )
 
     def _submemeplex(self, values: Array, draws: Array) -> tuple[Array, Array]:
-        """The places of the best and the worst frog of a draw with triangular weights."""
-        rank, present = ranks(values), values < jnp.inf
-        weight = (present.sum(dtype=jnp.int32) - rank).astype(values.dtype)
-        # The first to arrive in an exponential race are a weighted draw without replacement.
-        arrival = jnp.where(present, -fastmath.log(1 - draws) / weight, jnp.inf)
-        drawn = present & (ranks(arrival) < self.submemeplex_size)
-        best = jnp.where(drawn, rank, len(values)).argmin()
-        return best.astype(jnp.int32), jnp.where(drawn, rank, -1).argmax().astype(jnp.int32)
+        """Draw a submemeplex with triangular weights, and find its best and its worst frog.
+
+        Args:
+            values: The values of one memeplex, [frogs].
+            draws: A uniform number for each frog, [frogs].
+        """
+        rank = ranks(values)
+        is_present = values < jnp.inf
+        weight = (is_present.sum(dtype=jnp.int32) - rank).astype(values.dtype)
+        # Give each frog an exponential random number whose rate is its weight. The frogs with the
+        # lowest numbers are then a weighted sample without replacement.
+        keys = jnp.where(is_present, -fastmath.log(1 - draws) / weight, jnp.inf)
+        is_drawn = is_present & (ranks(keys) < self.submemeplex_size)
+        best = jnp.where(is_drawn, rank, len(values)).argmin()
+        worst = jnp.where(is_drawn, rank, -1).argmax()
+        return best.astype(jnp.int32), worst.astype(jnp.int32)
 
 
-def _spanned(ranked: Array, memeplexes: int) -> tuple[Array, Array]:
-    """The corners of the smallest box around each memeplex."""
-    # A memeplex that is one frog short counts its last one twice.
-    missing = -len(ranked) % memeplexes
-    dealt = jnp.concatenate([ranked, ranked[-memeplexes:][:missing]])
-    dealt = dealt.reshape(-1, memeplexes, ranked.shape[1])
-    return dealt.min(axis=0), dealt.max(axis=0)
+def _memeplex_bounds(frogs: Array, memeplexes: int) -> tuple[Array, Array]:
+    """The lower and upper bounds of each memeplex, from the sorted `frogs`, [population, dim]."""
+    # A memeplex that lacks one frog counts its last frog twice.
+    missing_frogs = -len(frogs) % memeplexes
+    repeated = frogs[-memeplexes:][:missing_frogs]
+    table = jnp.concatenate([frogs, repeated]).reshape(-1, memeplexes, frogs.shape[1])
+    return table.min(axis=0), table.max(axis=0)

@@ -26,19 +26,23 @@ class TLBO(Algorithm):
         return Population(points, values)
 
     def propose(self, memory: Population, search: Search) -> tuple[Array, Population]:
-        size, random = self.population, search.random
+        size = self.population
+        random = search.random
 
-        def learn(lesson: Array) -> Array:
-            return memory.points + random.uniform(lesson.shape) * lesson
+        def move_along(direction: Array) -> Array:
+            return memory.points + random.uniform(direction.shape) * direction
 
         def teacher_phase() -> Array:
             teaching_factor = (1 + random.integers((size, 1), 2)).astype(search.dtype)
-            return learn(search.best_x - teaching_factor * memory.points.mean(axis=0))
+            mean = memory.points.mean(axis=0)
+            return move_along(search.best_x - teaching_factor * mean)
 
         def learner_phase() -> Array:
-            partner = memory.take(*distinct_others(random, [jnp.arange(size)], 1, size))
-            towards = partner.points - memory.points
-            return learn(jnp.where((memory.values < partner.values)[:, None], -towards, towards))
+            (others,) = distinct_others(random, [jnp.arange(size)], 1, size)
+            partners = memory.take(others)
+            to_partner = partners.points - memory.points
+            beats_partner = memory.values < partners.values
+            return move_along(jnp.where(beats_partner[:, None], -to_partner, to_partner))
 
         return either(search.step % 2 == 0, teacher_phase, learner_phase), memory
 

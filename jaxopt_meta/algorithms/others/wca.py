@@ -17,9 +17,16 @@ from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics.indexing import rows
 
 
-class Basin(NamedTuple):
-    waters: Population  # The sea, the rivers, then the streams.
-    outlet: Array  # The row that each flows into, fixed for the run.
+class WCAState(NamedTuple):
+    """The population, and where each member flows.
+
+    Attributes:
+        waters: The sea in row 0, then the rivers, then the streams.
+        outlet: For each row, the row into which it flows, [population]. It never changes.
+    """
+
+    waters: Population
+    outlet: Array
 
 
 @register("wca")
@@ -43,45 +50,76 @@ class WCA(Algorithm):
     def __post_init__(self) -> None:
         require_population(self, 2 * (self.rivers + 1), "rivers")
 
-    def start(self, points: Array, values: Array, search: Search) -> Basin:
+    @property
+    def _outlets(self) -> int:
+        """The number of rivers plus the sea, Nsr."""
+        return self.rivers + 1
+
+    def start(self, points: Array, values: Array, search: Search) -> WCAState:
         waters = Population(points, values).sorted()
-        outlets = self.rivers + 1
+        outlets = self._outlets
         streams = self.population - outlets
-        # Each outlet's share of the streams is its lead over the best stream, but at least one.
-        intensity = jnp.cumsum(1 - unit_scaled(waters.values[: outlets + 1])[:-1])
-        ends = jnp.round(streams * intensity / intensity[-1]).astype(jnp.int32)
-        ends = jnp.minimum(ends, jnp.arange(streams - self.rivers, streams + 1, dtype=jnp.int32))
-        outlet = (jnp.arange(streams)[:, None] >= ends[:-1]).sum(axis=1, dtype=jnp.int32)
-        return Basin(waters, jnp.pad(outlet, (outlets, 0)))
 
-    def propose(self, memory: Basin, search: Search) -> tuple[Array, Basin]:
-        points, outlet, random = memory.waters.points, memory.outlet, search.random
+        # An outlet gets streams in proportion to how much better it is than the best stream.
+        scaled_values = unit_scaled(waters.values[: outlets + 1])
+        cumulative_intensity = jnp.cumsum(1 - scaled_values[:-1])
+        cumulative_streams = streams * cumulative_intensity / cumulative_intensity[-1]
+        cumulative_streams = jnp.round(cumulative_streams).astype(jnp.int32)
+        # Every later outlet must still get at least one stream.
+        limits = jnp.arange(streams - self.rivers, streams + 1, dtype=jnp.int32)
+        cumulative_streams = jnp.minimum(cumulative_streams, limits)
+
+        is_past_outlet = jnp.arange(streams)[:, None] >= cumulative_streams[:-1]
+        stream_outlet = is_past_outlet.sum(axis=1, dtype=jnp.int32)
+        # The rivers flow into row 0, the sea.
+        return WCAState(waters, outlet=jnp.pad(stream_outlet, (outlets, 0)))
+
+    def propose(self, memory: WCAState, search: Search) -> tuple[Array, WCAState]:
         is_stream = jnp.arange(self.population) > self.rivers
-        feeds_sea = is_stream & (outlet == 0)
+        is_sea_stream = is_stream & (memory.outlet == 0)
+        is_renewed = is_stream & self._evaporates(memory, is_sea_stream, search)
+        is_renewed &= search.step > 0
+        rain = uniform_points(search, self.population)
+        points = jnp.where(is_renewed[:, None], rain, memory.waters.points)
 
-        reach = self.evaporation_distance * jnp.exp(-search.progress)
-        at_sea = lengths(points - points[0]) < reach
-        by_chance = random.uniform(self.rivers + 1) < self.evaporation_probability
-        dry_river = at_sea[: self.rivers + 1] | by_chance
-        rains = is_stream & jnp.where(feeds_sea, at_sea, rows(dry_river, outlet))
-        rains &= search.step > 0
-        points = jnp.where(rains[:, None], uniform_points(search, self.population), points)
+        # A stream of the sea moves along a straight line. The others draw for each variable.
+        share = search.random.uniform(points.shape)
+        share = jnp.where(is_sea_stream[:, None], share[:, :1], share)
+        targets = rows(memory.waters.points, memory.outlet)
+        moved = points + self.flow * share * (targets - points)
+        # The sea does not move, so it is not evaluated again.
+        return moved[1:], memory
 
-        # The sea's own streams move along a straight line; the others draw for each variable.
-        share = random.uniform(points.shape)
-        share = jnp.where(feeds_sea[:, None], share[:, :1], share)
-        targets = rows(memory.waters.points, outlet)
-        return (points + self.flow * share * (targets - points))[1:], memory
-
-    def observe(self, memory: Basin, points: Array, values: Array, search: Search) -> Basin:
-        waters, outlets = memory.waters.first(1).joined(Population(points, values)), self.rivers + 1
+    def observe(self, memory: WCAState, points: Array, values: Array, search: Search) -> WCAState:
+        sea = memory.waters.first(1)
+        waters = sea.joined(Population(points, values))
         index = jnp.arange(self.population, dtype=jnp.int32)
-        # The best of each outlet and its streams takes the outlet's place; then the best outlet
-        # takes the sea's.
-        group = jnp.where(index < outlets, index, memory.outlet)
-        rivals = jnp.where(group == index[:outlets, None], waters.values, jnp.inf)
-        leader = rows(rivals.argmin(axis=1).astype(jnp.int32), group)
-        promoted = jnp.where(index < outlets, leader, jnp.where(index == leader, group, index))
-        sea = rivals.min(axis=1).argmin().astype(jnp.int32)
-        swapped = jnp.where(index == 0, sea, jnp.where(index == sea, 0, index))
-        return memory._replace(waters=waters.take(rows(promoted, swapped)))
+        is_outlet = index < self._outlets
+
+        # A group is an outlet with its streams. Its best member swaps rows with the outlet.
+        group = jnp.where(is_outlet, index, memory.outlet)
+        in_group = group == index[: self._outlets, None]
+        group_values = jnp.where(in_group, waters.values, jnp.inf)  # [outlets, population]
+        best_of_groups = group_values.argmin(axis=1).astype(jnp.int32)
+        best_of_own_group = rows(best_of_groups, group)
+        source = jnp.where(index == best_of_own_group, group, index)
+        source = jnp.where(is_outlet, best_of_own_group, source)
+
+        # Then the best outlet swaps rows with the sea.
+        best_outlet = group_values.min(axis=1).argmin().astype(jnp.int32)
+        swapped = jnp.where(index == best_outlet, 0, index)
+        swapped = jnp.where(index == 0, best_outlet, swapped)
+        return memory._replace(waters=waters.take(rows(source, swapped)))
+
+    def _evaporates(self, memory: WCAState, is_sea_stream: Array, search: Search) -> Array:
+        """Whether each stream evaporates, [population].
+
+        A stream of the sea evaporates when it is close to the sea. Any other stream evaporates
+        with its river: when that river is close to the sea, or by chance.
+        """
+        points = memory.waters.points
+        max_distance = self.evaporation_distance * jnp.exp(-search.progress)
+        is_near_sea = lengths(points - points[0]) < max_distance
+        by_chance = search.random.uniform(self._outlets) < self.evaporation_probability
+        river_evaporates = is_near_sea[: self._outlets] | by_chance
+        return jnp.where(is_sea_stream, is_near_sea, rows(river_evaporates, memory.outlet))

@@ -16,7 +16,7 @@ _CHASE, _POUNCE, _ESCAPE = _PHASES = range(3)
 
 
 class Lions(NamedTuple):
-    """Two groups of one shape. In an odd population the last chaser is a filler."""
+    """Two groups of the same size. If the population is odd, the last chaser is only padding."""
 
     chasers: Population
     pouncers: Population
@@ -44,9 +44,9 @@ class CPE(Algorithm):
     def start(self, points: Array, values: Array, search: Search) -> Lions:
         half = self.population // 2
         batch = self.population - half
-        return Lions(
-            Population(points[:batch], values[:batch]), Population(points[half:], values[half:])
-        )
+        chasers = Population(points[:batch], values[:batch])
+        pouncers = Population(points[half:], values[half:])
+        return Lions(chasers, pouncers)
 
     def propose(self, memory: Lions, search: Search) -> tuple[Array, Lions]:
         moves = [
@@ -57,7 +57,8 @@ class CPE(Algorithm):
         return one_of(_phase(search), moves), memory
 
     def wanted(self, memory: Lions, search: Search) -> Array:
-        return jnp.where(_phase(search) == _CHASE, self.population // 2, len(memory.chasers.values))
+        batch = len(memory.chasers.values)
+        return jnp.where(_phase(search) == _CHASE, self.population // 2, batch)
 
     def observe(self, memory: Lions, points: Array, values: Array, search: Search) -> Lions:
         def after(group: Population, phase: int) -> Population:
@@ -69,9 +70,8 @@ class CPE(Algorithm):
 
     def _chase(self, lions: Array, search: Search) -> Array:
         start_point = (search.best_x.mean() + lions) / 2  # (2), (3)
-        return (start_point + search.best_x) * search.random.uniform(
-            lions.shape, low=-1, high=1
-        )  # (4)
+        factor = search.random.uniform(lions.shape, low=-1, high=1)
+        return (start_point + search.best_x) * factor  # (4)
 
     def _pounce(self, lions: Array, search: Search) -> Array:
         on_weakest = search.random.uniform(lions.shape) < self.weakest_probability
@@ -79,13 +79,17 @@ class CPE(Algorithm):
         return search.random.uniform(lions.shape) * (lions - prey) + prey  # (5), (6)
 
     def _escape(self, count: int, search: Search) -> Array:
-        random, best = search.random, search.best_x
-        escapes = random.integers((count, 1), search.dim) == jnp.arange(search.dim, dtype=jnp.int32)
+        """Copies of the best point, [count, dim], each with one coordinate changed."""
+        random = search.random
+        best = search.best_x
+        variable = random.integers((count, 1), search.dim)
+        escapes = variable == jnp.arange(search.dim, dtype=jnp.int32)
         flees = random.uniform((count, 1)) < self.flight_probability
         share = random.uniform((count, 1))
         nearby = best + (2 * share - 1) * self.radius * search.span  # (7), (9)
         anywhere = search.lower + share * search.span  # (8)
-        return jnp.where(escapes, jnp.where(flees, anywhere, nearby), best)
+        escaped = jnp.where(flees, anywhere, nearby)
+        return jnp.where(escapes, escaped, best)
 
 
 def _phase(search: Search) -> Array:

@@ -66,12 +66,18 @@ class PlusSpread:
         return _at(self.base, progress) + self.weight * relative_spread(values)  # (10)
 
 
-def _at(base: Geometric | float, progress: Array) -> Any:
-    return base(progress) if callable(base) else base
+def _at(base: Geometric | float, progress: Array) -> Array | float:
+    if callable(base):
+        return base(progress)
+    return base
 
 
 def relative_spread(values: Array) -> Array:
-    """(max - min) / max for positive values, as in (11); mirrored for negative ones; else 1."""
+    """The spread of the swarm's `values`, [population], from 0 to 1.
+
+    For positive values it is (max - min) / max, as in (11). For negative values it is
+    (max - min) / |min|. If the signs differ, it is 1.
+    """
     lowest, highest = values.min(), values.max()
     nearest_to_zero = jnp.abs(jnp.clip(0, lowest, highest))
     farthest = jnp.maximum(-lowest, highest)
@@ -79,7 +85,7 @@ def relative_spread(values: Array) -> Array:
 
 
 def random_inertia(progress: Array, value: Array, values: Array, draws: Array) -> Array:
-    """A uniform number over the number of particles."""
+    """A uniform number, divided by the number of particles."""
     return draws[2] / len(values)
 
 

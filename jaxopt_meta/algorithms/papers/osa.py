@@ -39,15 +39,22 @@ class OSA(Algorithm):
         return points
 
     def propose(self, memory: Array, search: Search) -> tuple[Array, Array]:
-        players, random, left = memory, search.random, 1 - search.progress
+        players = memory
+        random = search.random
+        remaining = 1 - search.progress
         to_referee = search.best_x - players  # (2)
-        towards = (
-            jnp.sign(to_referee) * search.span / 2 if self.stride == "range" else 2 * to_referee
-        )
-        follows = random.uniform(players.shape) < 1 - self.reversal_probability * left  # (3)
+        if self.stride == "range":
+            towards = jnp.sign(to_referee) * search.span / 2
+        else:
+            towards = 2 * to_referee
+        follows = random.uniform(players.shape) < 1 - self.reversal_probability * remaining  # (3)
         stride = jnp.where(follows, towards, -towards)  # (4)
-        decisions = players.shape if self.restart_per == "coordinate" else (self.population, 1)
-        restarts = random.uniform(decisions) < self.restart_probability * left  # (5)
+
+        if self.restart_per == "coordinate":
+            restart_draws = random.uniform(players.shape)
+        else:
+            restart_draws = random.uniform((self.population, 1))
+        restarts = restart_draws < self.restart_probability * remaining  # (5)
         share = random.uniform(players.shape)
         anywhere = search.lower + share * search.span
         return jnp.where(restarts, anywhere, players + share * stride), memory  # (6)

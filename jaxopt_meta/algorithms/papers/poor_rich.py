@@ -32,16 +32,20 @@ class PoorRich(Algorithm):
         return Population(points, values).sorted()  # (2)
 
     def propose(self, memory: Population, search: Search) -> tuple[Array, Population]:
-        points, random, half = memory.points, search.random, self.population // 2
-        shape = (self.population, 1 if self.random_per == "member" else search.dim)
-        rich, best_poor = points[:half], points[half]
+        points = memory.points
+        random = search.random
+        shape = (self.population, search.dim)
+        if self.random_per == "member":
+            shape = (self.population, 1)
+        half = self.population // 2
+        rich = points[:half]
+        best_poor = points[half]
         pattern = (rich[0] + rich.mean(axis=0) + rich[-1]) / 3  # (5)
         factor = random.uniform(shape)
-        moved = jnp.where(
-            jnp.arange(self.population, dtype=jnp.int32)[:, None] < half,
-            points + factor * (points - best_poor),  # (3)
-            factor * pattern,  # (4), in which the old position cancels
-        )
+        new_rich = points + factor * (points - best_poor)  # (3)
+        new_poor = factor * pattern  # (4), in which the old position cancels
+        is_rich = jnp.arange(self.population, dtype=jnp.int32)[:, None] < half
+        moved = jnp.where(is_rich, new_rich, new_poor)
         mutates = random.uniform((self.population, 1)) < self.mutation_rate
         return moved + jnp.where(mutates, random.normal(shape), 0), memory  # (6), (7)
 

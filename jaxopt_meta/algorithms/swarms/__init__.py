@@ -1,1 +1,1 @@
-"""Particle swarms, and the rivals modelled on animals."""
+"""Particle swarms, and other algorithms that are modelled on animals."""

@@ -14,7 +14,7 @@ from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics.indexing import rows
 
-# The power of ten in the shrinking ratio, once each share of the run has passed.
+# The paper's w, the power of ten in the shrinking ratio, after each share of the budget.
 _STAGES = {0.1: 2, 0.5: 3, 0.75: 4, 0.9: 5, 0.95: 6}
 
 
@@ -35,10 +35,10 @@ class ALO(Algorithm):
         return Population(points, values).sorted()
 
     def propose(self, memory: Population, search: Search) -> tuple[Array, Population]:
-        hunters = roulette(search.random, inverse_weights(memory.values), (self.population,))
-        around_hunter = rows(memory.points, hunters) + self._walk(search)
+        selected = roulette(search.random, inverse_weights(memory.values), (self.population,))
+        around_selected = rows(memory.points, selected) + self._walk(search)
         around_elite = memory.points[0] + self._walk(search)
-        return (around_hunter + around_elite) / 2, memory  # (2.13)
+        return (around_selected + around_elite) / 2, memory  # (2.13)
 
     def observe(
         self, memory: Population, points: Array, values: Array, search: Search
@@ -49,27 +49,34 @@ class ALO(Algorithm):
         return antlions
 
     def _walk(self, search: Search) -> Array:
-        """Where each ant stands now, seen from the antlion in whose trap it walks."""
-        progress, random = search.progress, search.random
+        """Each ant's offset from the antlion around which it walks, [population, dim]."""
+        progress = search.progress
         ratio = jnp.ones_like(progress)
-        for passed, power in _STAGES.items():
-            ratio = jnp.where(progress > passed, 1 + 10.0**power * progress, ratio)
-        start, end = (
-            jnp.where(random.uniform((self.population, 1)) < 0.5, edge, -edge)  # (2.8), (2.9)
-            for edge in (search.lower / ratio, search.upper / ratio)  # (2.10), (2.11)
-        )
-        share = walk_quantile(random.uniform(start.shape), progress)
+        for stage_start, power in _STAGES.items():
+            ratio = jnp.where(progress > stage_start, 1 + 10.0**power * progress, ratio)
+
+        def with_random_sign(bound: Array) -> Array:
+            is_kept = search.random.uniform((self.population, 1)) < 0.5
+            return jnp.where(is_kept, bound, -bound)
+
+        start = with_random_sign(search.lower / ratio)  # (2.8), (2.10)
+        end = with_random_sign(search.upper / ratio)  # (2.9), (2.11)
+        share = walk_quantile(search.random.uniform(start.shape), progress)
         return start + share * (end - start)  # (2.7)
 
 
-def walk_quantile(chance: Array, progress: Array) -> Array:
-    """Quantiles of where a walk (2.1) stands between its lowest point, 0, and its highest, 1.
+def walk_quantile(probability: Array, progress: Array) -> Array:
+    """Quantiles of the position of a random walk (2.1), scaled so that its range is 0 to 1.
 
-    The paper draws a new walk as long as the whole run for every variable of every ant in every
-    iteration, and reads one point of it. Drawing that point from its distribution does the same in
+    For every variable of every ant in every iteration, the paper draws a walk that is as long as
+    the whole run, and reads one point of it. Drawing only that point from its distribution takes
     constant time. The coefficients are a least-squares fit to simulated walks of 1,000 steps.
+
+    Args:
+        probability: Which quantiles to return, from 0 to 1, of any shape.
+        progress: The share of the walk's steps that has been taken.
     """
-    centred = 2 * chance - 1
+    centred = 2 * probability - 1
     tail = jnp.sqrt(1 - jnp.abs(centred))
     midway = 2 * jnp.sqrt(progress * (1 - progress))
     bend = (0.41 - 0.01 * midway) * tail - midway * (0.32 + 0.43 * midway)

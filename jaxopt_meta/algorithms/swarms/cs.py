@@ -32,21 +32,22 @@ class CS(Algorithm):
         return Population(points, values)
 
     def propose(self, memory: Population, search: Search) -> tuple[Array, Population]:
-        nests, random = memory.points, search.random
+        nests = memory.points
+        random = search.random
 
-        def fly() -> Array:
+        def levy_flights() -> Array:
             flight = self.levy_scale * random.levy(nests.shape) * random.normal(nests.shape)
             return nests + flight * (nests - search.best_x)
 
-        def shuffled() -> Array:
+        def shuffled_nests() -> Array:
             return rows(nests, ranks(random.uniform(self.population)))
 
-        def rebuild() -> Array:
-            step = random.uniform() * (shuffled() - shuffled())
+        def rebuild_nests() -> Array:
+            step = random.uniform() * (shuffled_nests() - shuffled_nests())
             moves = random.uniform(nests.shape) > self.discovery_probability
             return jnp.where(moves, nests + step, nests)
 
-        return either(search.step % 2 == 0, fly, rebuild), memory
+        return either(search.step % 2 == 0, levy_flights, rebuild_nests), memory
 
     def observe(
         self, memory: Population, points: Array, values: Array, search: Search

@@ -39,15 +39,16 @@ class GOA(Algorithm):
         def force(index: Array) -> Array:
             offset = row(memory, index) - memory
             distance = lengths(offset)
-            # The force vanishes at long range, so the authors fold every distance into [2, 4).
-            folded = 2 + fastmath.remainder(distance, 2)
-            social = self.attraction * jnp.exp(-folded / self.length_scale) - jnp.exp(-folded)
-            return (social / (distance + SOFTENING))[:, None] * offset  # (2.3)
+            # The force vanishes at long range, so the authors map every distance into [2, 4).
+            mapped = 2 + fastmath.remainder(distance, 2)
+            attraction = self.attraction * jnp.exp(-mapped / self.length_scale)
+            social_force = attraction - jnp.exp(-mapped)  # (2.3)
+            return (social_force / (distance + SOFTENING))[:, None] * offset
 
-        fall = self.first_coefficient - self.last_coefficient
-        shrink = self.first_coefficient - search.progress * fall  # (2.8)
+        decrease = self.first_coefficient - self.last_coefficient
+        coefficient = self.first_coefficient - search.progress * decrease  # (2.8)
         forces = sum_over_members(self.population, force, memory)
-        return search.best_x + shrink**2 * (search.span / 2) * forces, memory  # (2.7)
+        return search.best_x + coefficient**2 * (search.span / 2) * forces, memory  # (2.7)
 
     def observe(self, memory: Array, points: Array, values: Array, search: Search) -> Array:
         return points

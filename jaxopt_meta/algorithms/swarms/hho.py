@@ -4,7 +4,7 @@ Equation numbers are the paper's. An iteration is two batches: every hawk's move
 dive for each hawk whose first dive failed.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -20,10 +20,18 @@ from jaxopt_meta.numerics.indexing import rows
 from jaxopt_meta.numerics.ranking import order, ranks
 
 
-class Hunt(NamedTuple):
+class HHOState(NamedTuple):
+    """The hawks, and their dives.
+
+    Attributes:
+        hawks: The current hawks.
+        first_moves: The points of this iteration's first batch, [population, dim].
+        is_diving: Which hawks dive, [population]. After the first batch: which ones dive again.
+    """
+
     hawks: Population
-    first_tries: Array
-    diving: Array
+    first_moves: Array
+    is_diving: Array
 
 
 @register("hho")
@@ -39,56 +47,67 @@ class HHO(Algorithm):
     population: int = setting(30)
     levy_scale: float = setting(1.0, minimum=0)
 
-    def start(self, points: Array, values: Array, search: Search) -> Hunt:
-        return Hunt(Population(points, values), points, jnp.zeros(self.population, bool))
+    def start(self, points: Array, values: Array, search: Search) -> HHOState:
+        return HHOState(Population(points, values), points, jnp.zeros(self.population, bool))
 
-    def propose(self, memory: Hunt, search: Search) -> tuple[Array, Hunt]:
-        points, diving = either(
+    def propose(self, memory: HHOState, search: Search) -> tuple[Array, HHOState]:
+        points, is_diving = either(
             search.step % 2 == 0,
             lambda: self._move(memory.hawks.points, search),
-            lambda: (self._dive_again(memory, search), memory.diving),
+            lambda: (self._dive_again(memory, search), memory.is_diving),
         )
-        return points, memory._replace(diving=diving)
+        return points, memory._replace(is_diving=is_diving)
 
-    def wanted(self, memory: Hunt, search: Search) -> Any:
-        return jnp.where(search.step % 2 == 0, self.population, memory.diving.sum())
+    def wanted(self, memory: HHOState, search: Search) -> Array:
+        return jnp.where(search.step % 2 == 0, self.population, memory.is_diving.sum())
 
-    def observe(self, memory: Hunt, points: Array, values: Array, search: Search) -> Hunt:
+    def observe(self, memory: HHOState, points: Array, values: Array, search: Search) -> HHOState:
         hawks = memory.hawks
 
-        def after_move() -> Hunt:
-            failed = memory.diving & (values >= hawks.values)
-            return Hunt(hawks.replace_where(~failed, points, values), points, failed)
+        def after_move() -> HHOState:
+            # A dive is accepted only if it improves. Any other move is always accepted.
+            dive_failed = memory.is_diving & (values >= hawks.values)
+            return HHOState(hawks.replace_where(~dive_failed, points, values), points, dive_failed)
 
-        def after_second_dive() -> Hunt:
-            dives = Population(points, values).take(ranks(~memory.diving))
-            return memory._replace(hawks=hawks.greedy(*dives))
+        def after_second_dive() -> HHOState:
+            # This takes each dive from the leading rows back to the row of its hawk.
+            dives = Population(points, values).take(ranks(~memory.is_diving))
+            return memory._replace(hawks=hawks.greedy(dives.points, dives.values))
 
         return either(search.step % 2 == 0, after_move, after_second_dive)  # (10), (11)
 
     def _move(self, hawks: Array, search: Search) -> tuple[Array, Array]:
-        """Every hawk's next point, and whether that is a dive, which must improve to count."""
-        rabbit, random = search.best_x, search.random
-        # A hawk either perches or besieges, so both kinds of move can read the same numbers.
-        vigour, coin, first, second = (random.uniform((self.population, 1)) for _ in range(4))
+        """Every hawk's next point, [population, dim], and whether it is a dive, [population]."""
+        rabbit = search.best_x
+        random = search.random
+        # A hawk either explores or besieges, so both kinds of move can use the same numbers.
+        per_hawk = (self.population, 1)
+        first_energy = 2 * random.uniform(per_hawk) - 1
+        choice = random.uniform(per_hawk)
+        r1 = random.uniform(per_hawk)
+        r2 = random.uniform(per_hawk)
         mean = hawks.mean(axis=0)  # (2)
-        energy = 2 * (2 * vigour - 1) * (1 - search.progress)  # (3)
-        exploring, soft, escapes = jnp.abs(energy) >= 1, jnp.abs(energy) >= 0.5, coin < 0.5
+        energy = 2 * first_energy * (1 - search.progress)  # (3)
+        explores = jnp.abs(energy) >= 1
+        is_soft = jnp.abs(energy) >= 0.5
+        rabbit_escapes = choice < 0.5
 
         other = rows(hawks, random.integers(self.population, self.population))
-        by_family = other - first * jnp.abs(other - 2 * second * hawks)
-        on_tree = rabbit - mean - first * (search.lower + second * search.span)
-        perch = jnp.where(coin >= 0.5, by_family, on_tree)  # (1)
+        near_other = other - r1 * jnp.abs(other - 2 * r2 * hawks)
+        random_perch = rabbit - mean - r1 * (search.lower + r2 * search.span)
+        exploration = jnp.where(choice >= 0.5, near_other, random_perch)  # (1)
 
-        jump = 2 * (1 - first)
-        soft_siege = encircle(rabbit, hawks, energy, jump) - hawks  # (4), (5)
-        hard_siege = encircle(rabbit, hawks, energy, 1)  # (6)
-        dive = encircle(rabbit, jnp.where(soft, hawks, mean), energy, jump)  # (7), (12)
-        attack = jnp.where(escapes, dive, jnp.where(soft, soft_siege, hard_siege))
-        return jnp.where(exploring, perch, attack), (escapes & ~exploring)[:, 0]
+        jump = 2 * (1 - r1)
+        soft_besiege = encircle(rabbit, hawks, energy, jump) - hawks  # (4), (5)
+        hard_besiege = encircle(rabbit, hawks, energy, 1)  # (6)
+        besiege = jnp.where(is_soft, soft_besiege, hard_besiege)
+        dive = encircle(rabbit, jnp.where(is_soft, hawks, mean), energy, jump)  # (7), (12)
+        exploitation = jnp.where(rabbit_escapes, dive, besiege)
+        is_diving = rabbit_escapes & ~explores
+        return jnp.where(explores, exploration, exploitation), is_diving[:, 0]
 
-    def _dive_again(self, memory: Hunt, search: Search) -> Array:
-        """The second dives, in the leading rows."""
-        failed = rows(memory.first_tries, order(~memory.diving))
-        flight = self.levy_scale * search.random.levy(failed.shape)  # (9)
-        return failed + search.random.uniform(failed.shape) * flight  # (8), (13)
+    def _dive_again(self, memory: HHOState, search: Search) -> Array:
+        """The second dives, in the leading rows of a [population, dim] array."""
+        first_dives = rows(memory.first_moves, order(~memory.is_diving))
+        flight = self.levy_scale * search.random.levy(first_dives.shape)  # (9)
+        return first_dives + search.random.uniform(first_dives.shape) * flight  # (8), (13)

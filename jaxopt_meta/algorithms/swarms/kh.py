@@ -18,10 +18,19 @@ from jaxopt_meta.numerics.indexing import row, rows
 
 
 class Herd(NamedTuple):
+    """The krill, and what they move towards.
+
+    Attributes:
+        krill: The current krill.
+        personal_best: The best point of each krill so far.
+        food: The best centre of food so far, as a population of one member.
+        motion: The induced plus the foraging motion, which share one inertia, [population, dim].
+    """
+
     krill: Population
     personal_best: Population
-    food: Population  # One row: the best centre of food so far.
-    motion: Array  # Induced plus foraging, which share one inertia.
+    food: Population
+    motion: Array
 
 
 @register("kh")
@@ -48,64 +57,90 @@ class KH(Algorithm):
         return Herd(krill, krill, no_food, jnp.zeros_like(points))
 
     def propose(self, memory: Herd, search: Search) -> tuple[Array, Herd]:
-        position, size, random = memory.krill.points, self.population, search.random
-        progress, left = search.progress, 1 - search.progress
+        position = memory.krill.points
+        size = self.population
+        random = search.random
+        remaining = 1 - search.progress
         best = memory.personal_best.points[memory.personal_best.values.argmin()]
-        lag, personal_lag, food_lag = _lags(memory)
+        cost, personal_cost, food_cost = _normalised_values(memory)
 
-        def toward(target: Array, gain: Array) -> Array:
+        def towards(target: Array, strength: Array) -> Array:
+            """A vector of the length `strength` for each krill. A negative strength counts as 0."""
             offset = target - position
-            return (jnp.maximum(gain, 0) / (lengths(offset) + SOFTENING))[:, None] * offset
+            factor = jnp.maximum(strength, 0) / (lengths(offset) + SOFTENING)
+            return factor[:, None] * offset
 
-        induced = toward(best, 2 * (1 + random.uniform(size) * progress) * lag)
+        best_coefficient = 2 * (1 + random.uniform(size) * search.progress)
+        induced = towards(best, best_coefficient * cost)
         if self.neighbors:
-            induced += self._neighbour_effect(position, lag)
-        foraging = toward(memory.food.points, 2 * left * (lag - food_lag))
-        foraging += toward(memory.personal_best.points, lag - personal_lag)
-        motion = (0.1 + 0.8 * left) * memory.motion
+            induced += self._neighbour_effect(position, cost)
+        foraging = towards(memory.food.points, 2 * remaining * (cost - food_cost))
+        foraging += towards(memory.personal_best.points, cost - personal_cost)
+        inertia = 0.1 + 0.8 * remaining
+        motion = inertia * memory.motion
         motion += self.induced_speed * induced + self.foraging_speed * foraging
-        diffuses = (random.uniform(size) < lag)[:, None]
-        diffusion = (
-            self.diffusion_speed * left * diffuses * random.uniform(position.shape, low=-1, high=1)
-        )
 
-        stays = random.uniform(position.shape) < 0.8 + 0.2 * lag[:, None]
-        crossed = jnp.where(stays, position, rows(position, random.integers(size, size)))
-        moved = crossed + search.span.mean() / 2 * (motion + diffusion)
-        # A variable that leaves the box returns between the bound and the best krill.
-        for bound, beyond in ((search.lower, jnp.less), (search.upper, jnp.greater)):
-            moved = jnp.where(
-                beyond(moved, bound), random.uniform((size, 1), low=best, high=bound), moved
-            )
+        diffuses = (random.uniform(size) < cost)[:, None]
+        direction = random.uniform(position.shape, low=-1, high=1)
+        diffusion = self.diffusion_speed * remaining * diffuses * direction
+
+        keeps_coordinate = random.uniform(position.shape) < 0.8 + 0.2 * cost[:, None]
+        partners = rows(position, random.integers(size, size))
+        crossed = jnp.where(keeps_coordinate, position, partners)
+        time_step = search.span.mean() / 2
+        moved = _repair(crossed + time_step * (motion + diffusion), best, search)
 
         weights = inverse_weights(memory.krill.values)
-        centre = (weights / weights.sum()) @ position
-        return jnp.concatenate([moved, centre[None]]), memory._replace(motion=motion)
+        food_centre = (weights / weights.sum()) @ position
+        return jnp.concatenate([moved, food_centre[None]]), memory._replace(motion=motion)
 
     def observe(self, memory: Herd, points: Array, values: Array, search: Search) -> Herd:
         krill = Population(points[:-1], values[:-1])
+        personal_best = memory.personal_best.greedy(krill.points, krill.values)
         food = memory.food.greedy(points[-1:], values[-1:])
-        return Herd(krill, memory.personal_best.greedy(*krill), food, memory.motion)
+        return Herd(krill, personal_best, food, memory.motion)
 
-    def _neighbour_effect(self, position: Array, lag: Array) -> Array:
-        """The pull of better and the push of worse krill within a fifth of the mean distance."""
+    def _neighbour_effect(self, position: Array, cost: Array) -> Array:
+        """Better neighbours attract a krill, and worse ones repel it.
+
+        Args:
+            position: The krill, [population, dim].
+            cost: Their normalised values, [population].
+        """
         index = jnp.arange(self.population)
-        apart = distances(position)  # [other, own]
-        near = (apart < apart.mean(axis=0) / 5) & (index[:, None] != index)
-        near &= fastmath.running_total(near.astype(lag.dtype)) <= self.neighbors
-        gains = jnp.where(near, (lag - lag[:, None]) / (apart + SOFTENING), 0)
+        distance = distances(position)  # [other, own]
+        sensing_distance = distance.mean(axis=0) / 5
+        is_neighbour = (distance < sensing_distance) & (index[:, None] != index)
+        neighbours_so_far = fastmath.running_total(is_neighbour.astype(cost.dtype))
+        is_neighbour &= neighbours_so_far <= self.neighbors
+        strength = (cost - cost[:, None]) / (distance + SOFTENING)
+        strength = jnp.where(is_neighbour, strength, 0)
 
         def effect(other: Array) -> Array:
-            return row(gains, other)[:, None] * (row(position, other) - position)
+            return row(strength, other)[:, None] * (row(position, other) - position)
 
         return sum_over_members(self.population, effect, position)
 
 
-def _lags(herd: Herd) -> tuple[Array, Array, Array]:
-    """The values of the krill, their own best and the food: 0 at the best ever, 1 at the worst."""
-    values, size = herd.krill.values, len(herd.krill.values)
-    food = jnp.minimum(herd.food.values, values.max())
-    scaled = unit_scaled(jnp.concatenate([values, herd.personal_best.values, food]))
+def _repair(points: Array, best: Array, search: Search) -> Array:
+    """Put a coordinate that is out of bounds at a random place between `best` and the bound."""
+    per_krill = (len(points), 1)
+    towards_lower = search.random.uniform(per_krill, low=best, high=search.lower)
+    points = jnp.where(points < search.lower, towards_lower, points)
+    towards_upper = search.random.uniform(per_krill, low=best, high=search.upper)
+    return jnp.where(points > search.upper, towards_upper, points)
+
+
+def _normalised_values(herd: Herd) -> tuple[Array, Array, Array]:
+    """The values of the krill, of their personal bests and of the food.
+
+    They are scaled so that the best krill so far has 0, and the worst current krill has 1.
+    """
+    values = herd.krill.values
+    size = len(values)
+    food_value = jnp.minimum(herd.food.values, values.max())
+    scaled = unit_scaled(jnp.concatenate([values, herd.personal_best.values, food_value]))
     best = scaled[:-1].min()
-    lags = (scaled - best) / jnp.maximum(1 - best, jnp.finfo(values.dtype).eps)
-    return lags[:size], lags[size:-1], lags[-1]
+    spread = jnp.maximum(1 - best, jnp.finfo(values.dtype).eps)
+    normalised = (scaled - best) / spread
+    return normalised[:size], normalised[size:-1], normalised[-1]

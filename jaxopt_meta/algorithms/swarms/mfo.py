@@ -17,7 +17,9 @@ from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics.indexing import rows
 
 
-class Night(NamedTuple):
+class MFOState(NamedTuple):
+    """The moths, and the flames. The flames are the best points so far, best first."""
+
     moths: Population
     flames: Population
 
@@ -34,20 +36,23 @@ class MFO(Algorithm):
     population: int = setting(30)
     spiral: float = setting(1.0, minimum=0, maximum=10)
 
-    def start(self, points: Array, values: Array, search: Search) -> Night:
+    def start(self, points: Array, values: Array, search: Search) -> MFOState:
         moths = Population(points, values)
-        return Night(moths, moths.sorted())
+        return MFOState(moths, moths.sorted())
 
-    def propose(self, memory: Night, search: Search) -> tuple[Array, Night]:
-        size, moths, flames = self.population, memory.moths.points, memory.flames.points
-        burning = (size - search.progress * (size - 1) + 0.5).astype(jnp.int32)  # (3.14)
-        has_own = jnp.arange(size, dtype=jnp.int32)[:, None] < burning
-        centre = jnp.where(has_own, flames, rows(flames, burning - 1))
-        # The program measures to a moth's own flame even after that has gone out.
+    def propose(self, memory: MFOState, search: Search) -> tuple[Array, MFOState]:
+        size = self.population
+        moths = memory.moths.points
+        flames = memory.flames.points
+        flame_count = (size - search.progress * (size - 1) + 0.5).astype(jnp.int32)  # (3.14)
+        has_own_flame = jnp.arange(size, dtype=jnp.int32)[:, None] < flame_count
+        centres = jnp.where(has_own_flame, flames, rows(flames, flame_count - 1))
+        # The program takes the distance to a moth's own flame, even if that flame is not in use.
         distance = jnp.abs(flames - moths)  # (3.13)
         factors = spiral_factors(search, moths.shape, self.spiral)
-        return centre + factors * distance, memory  # (3.12)
+        return centres + factors * distance, memory  # (3.12)
 
-    def observe(self, memory: Night, points: Array, values: Array, search: Search) -> Night:
+    def observe(self, memory: MFOState, points: Array, values: Array, search: Search) -> MFOState:
         # As in the program, moths join the flames one iteration after they were evaluated.
-        return Night(Population(points, values), memory.flames.survivors(*memory.moths))
+        flames = memory.flames.survivors(memory.moths.points, memory.moths.values)
+        return MFOState(Population(points, values), flames)

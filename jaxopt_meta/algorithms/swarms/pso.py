@@ -1,7 +1,7 @@
 """Particle swarms (Kennedy and Eberhart 1995), with constriction (Clerc and Kennedy 2002)."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,8 +16,12 @@ from jaxopt_meta.core.settings import setting
 from jaxopt_meta.core.state import Search
 from jaxopt_meta.numerics.indexing import window, with_window
 
+_Particles = TypeVar("_Particles")
+
 
 class Swarm(NamedTuple):
+    """The particles, their velocities, [population, dim], and the best point of each so far."""
+
     current: Population
     velocity: Array
     personal_best: Population
@@ -61,24 +65,31 @@ class PSO(Algorithm):
         return Swarm(first, jnp.zeros_like(points), first)
 
     def propose(self, memory: Swarm, search: Search) -> tuple[Array, Swarm]:
-        moving, random = self._moving(memory, search), search.random
+        random = search.random
+        moving = self._moving(memory, search)
         position, values = moving.current
-        iteration = search.step // (self.population // len(values))
+        steps_per_iteration = self.population // len(values)
+        iteration = search.step // steps_per_iteration
         draws = random.uniform((len(values), 3))
-        inertia, cognitive, social = (
-            coefficient(given, search.progress, iteration, values, memory.current.values, draws)
-            for given in (self.inertia, self.cognitive, self.social)
-        )
-        at_bound = (position <= search.lower) | (position >= search.upper)
+        inputs = (search.progress, iteration, values, memory.current.values, draws)
+        inertia = coefficient(self.inertia, *inputs)
+        cognitive = coefficient(self.cognitive, *inputs)
+        social = coefficient(self.social, *inputs)
+
+        is_at_bound = (position <= search.lower) | (position >= search.upper)
+        velocity = jnp.where(is_at_bound, self.kept_at_bound * moving.velocity, moving.velocity)
+        to_personal_best = moving.personal_best.points - position
+        to_global_best = search.best_x - position
         velocity = (
-            inertia * jnp.where(at_bound, self.kept_at_bound * moving.velocity, moving.velocity)
-            + cognitive * random.uniform(position.shape) * (moving.personal_best.points - position)
-            + social * random.uniform(position.shape) * (search.best_x - position)
+            inertia * velocity
+            + cognitive * random.uniform(position.shape) * to_personal_best
+            + social * random.uniform(position.shape) * to_global_best
         )
-        velocity = limited(jnp.where(jnp.isnan(velocity), 0, velocity), self.velocity_limit, search)
-        stored = self._store(memory.velocity, velocity, search)
-        # Reading the stored velocity back lets XLA update it in place.
-        return position + self._moving(stored, search), memory._replace(velocity=stored)
+        velocity = jnp.where(jnp.isnan(velocity), 0, velocity)
+        velocity = limited(velocity, self.velocity_limit, search)
+        memory = memory._replace(velocity=self._store(memory.velocity, velocity, search))
+        # Using the stored velocity, and not `velocity`, avoids a copy of the whole array.
+        return position + self._moving(memory.velocity, search), memory
 
     def observe(self, memory: Swarm, points: Array, values: Array, search: Search) -> Swarm:
         personal_best = self._moving(memory.personal_best, search).greedy(points, values)
@@ -87,15 +98,16 @@ class PSO(Algorithm):
             personal_best=self._store(memory.personal_best, personal_best, search),
         )
 
-    def _moving(self, swarm: Any, search: Search) -> Any:
-        """The rows of the particles whose turn it is."""
+    def _moving(self, particles: _Particles, search: Search) -> _Particles:
+        """Of a pytree of [population, ...] arrays, the rows of the particles that move now."""
         if self.update == "synchronous":
-            return swarm
-        turn = search.step % self.population
-        return jax.tree.map(lambda rows: window(rows, turn, 1), swarm)
+            return particles
+        index = search.step % self.population
+        return jax.tree.map(lambda array: window(array, index, 1), particles)
 
-    def _store(self, swarm: Any, moved: Any, search: Search) -> Any:
+    def _store(self, particles: _Particles, moved: _Particles, search: Search) -> _Particles:
+        """Replace the rows that `_moving` selects by `moved`."""
         if self.update == "synchronous":
             return moved
-        turn = search.step % self.population
-        return jax.tree.map(lambda rows, row: with_window(rows, turn, row), swarm, moved)
+        index = search.step % self.population
+        return jax.tree.map(lambda array, row: with_window(array, index, row), particles, moved)

@@ -29,13 +29,13 @@ class SSA(Algorithm):
         return points
 
     def propose(self, memory: Array, search: Search) -> tuple[Array, Array]:
-        leading = self.population // 2
+        leader_count = self.population // 2
         reach = 2 * jnp.exp(-((4 * search.progress) ** 2))  # (3.2)
-        step = reach * uniform_points(search, leading)
+        step = reach * uniform_points(search, leader_count)
         forward = search.random.uniform(step.shape) < 0.5
         leaders = search.best_x + jnp.where(forward, step, -step)  # (3.1)
-        chain = jnp.concatenate([leaders[-1:], memory[leading:]])
-        weights = jnp.asarray(_trailing_weights(len(chain)), search.dtype)
+        chain = jnp.concatenate([leaders[-1:], memory[leader_count:]])
+        weights = jnp.asarray(_follower_weights(len(chain)), search.dtype)
         followers = fastmath.matmul(weights, chain)  # (3.4)
         return jnp.concatenate([leaders, followers]), memory
 
@@ -43,9 +43,12 @@ class SSA(Algorithm):
         return points
 
 
-def _trailing_weights(length: int) -> np.ndarray:
-    """Each link but the first moves halfway to where the link ahead has just moved: as a matrix."""
+def _follower_weights(length: int) -> np.ndarray:
+    """The moves of a chain of salps as one matrix, [length - 1, length].
+
+    Each salp after the first moves halfway to the new position of the salp before it.
+    """
     weights = np.eye(length)
-    for link in range(1, length):
-        weights[link] = (weights[link] + weights[link - 1]) / 2
+    for salp in range(1, length):
+        weights[salp] = (weights[salp] + weights[salp - 1]) / 2
     return weights[1:]

@@ -21,7 +21,7 @@ class WOA(Algorithm):
 
     Attributes:
         population: The number of whales.
-        reach: The first value of a, the bound on a stride, which falls linearly to 0.
+        reach: The first value of a, the limit of the coefficient A. It falls linearly to 0.
         spiral: The growth rate b of the logarithmic spiral.
     """
 
@@ -33,21 +33,29 @@ class WOA(Algorithm):
         return points
 
     def propose(self, memory: Array, search: Search) -> tuple[Array, Array]:
-        whales, best, random = memory, search.best_x, search.random
-        each = (self.population, 1)
+        whales = memory
+        best = search.best_x
+        random = search.random
+        per_whale = (self.population, 1)
         reach = self.reach * (1 - search.progress)
-        stride = reach * (2 * random.uniform(each) - 1)  # (2.3)
-        emphasis = 2 * random.uniform(each)  # (2.4)
+        step_factor = reach * (2 * random.uniform(per_whale) - 1)  # (2.3)
+        target_factor = 2 * random.uniform(per_whale)  # (2.4)
 
-        def best_or_others() -> Array:
+        def best_or_other_whales() -> Array:
             picks = random.integers(whales.shape, self.population)
-            return jnp.where(jnp.abs(stride) < 1, best, coordinates_from(whales, picks))
+            return jnp.where(jnp.abs(step_factor) < 1, best, coordinates_from(whales, picks))
 
-        target = either(reach >= 1, best_or_others, lambda: jnp.broadcast_to(best, whales.shape))
-        encircling = encircle(target, whales, stride, emphasis)  # (2.1), (2.2), (2.7), (2.8)
-        factors = spiral_factors(search, each, self.spiral)
+        def only_best() -> Array:
+            return jnp.broadcast_to(best, whales.shape)
+
+        # Once a is below 1, so is every |A|.
+        target = either(reach >= 1, best_or_other_whales, only_best)
+        # (2.1), (2.2), (2.7), (2.8)
+        encircling = encircle(target, whales, step_factor, target_factor)
+        factors = spiral_factors(search, per_whale, self.spiral)
         spiralling = best + factors * jnp.abs(best - whales)  # (2.5)
-        return jnp.where(random.uniform(each) < 0.5, encircling, spiralling), memory  # (2.6)
+        encircles = random.uniform(per_whale) < 0.5
+        return jnp.where(encircles, encircling, spiralling), memory  # (2.6)
 
     def observe(self, memory: Array, points: Array, values: Array, search: Search) -> Array:
         return points

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stepping import bowl, first_population, search_over
 
 import jaxopt_meta as jm
-from jaxopt_meta.algorithms.swarms.abc import _recruit
+from jaxopt_meta.algorithms.swarms.abc import _choose_sources
 
 pytestmark = pytest.mark.usefixtures("x64")
 SIZE, DIM = 9, 4
@@ -140,5 +140,5 @@ def test_onlookers_are_shared_out_by_fitness_to_within_one(values, seed):
     fitness = np.array([1 / (1 + value) if value >= 0 else 1 - value for value in values])
     chances = 0.9 * fitness / fitness.max() + 0.1
     search = search_over(*first_population(SIZE, DIM), seed=seed)
-    visits = np.bincount(_recruit(jnp.asarray(values), search), minlength=SIZE)
+    visits = np.bincount(_choose_sources(jnp.asarray(values), search), minlength=SIZE)
     assert abs(visits - SIZE * chances / chances.sum()).max() < 1
