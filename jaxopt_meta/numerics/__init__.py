@@ -1,1 +1,1 @@
-"""Arrays in, arrays out: fast math, random numbers, ranking, indexing, precision."""
+"""Functions of arrays: fast math, random numbers, ranking, indexing and precision."""

@@ -1,1 +1,1 @@
-"""Differential evolution, and the competition winners that descend from it."""
+"""Differential evolution, and the variants of it that have won competitions."""

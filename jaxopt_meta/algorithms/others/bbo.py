@@ -32,7 +32,7 @@ class BBO(Algorithm):
         population: The number of habitats.
         mutation_rate: The largest chance that a variable is redrawn, m_max.
         elites: How many of the best habitats outlive each generation.
-        quirks: Whether to copy three habits of the author's program. A redrawn variable is a
+        quirks: Whether to copy three details of the author's program. A redrawn variable is a
             whole number. Habitats with the same numbers in any order are duplicates. An elite that
             is changed for being a duplicate keeps its old value.
     """

@@ -60,8 +60,9 @@ class SFL(Algorithm):
             original's 1, no leap leaves the region that the frogs span.
         random_per: Whether a leap draws a random number for each "coordinate", or one for the
             whole "member", as in the original.
-        restart_within: Where a frog that fails twice starts again: in the box that its
-            "memeplex" spanned at the last shuffle, or anywhere in the "bounds", as in the original.
+        restart_within: Where a frog that fails twice starts again. "memeplex" means between the
+            lowest and highest coordinates of its memeplex at the last shuffle. "bounds" means
+            anywhere within the bounds, as in the original.
     """
 
     _revision: ClassVar[int] = 1

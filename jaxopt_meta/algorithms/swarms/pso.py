@@ -41,8 +41,8 @@ class PSO(Algorithm):
         cognitive: The pull to the particle's own best point.
         social: The pull to the swarm's best point.
         velocity_limit: The largest move, as a share of each variable's range.
-        kept_at_bound: The factor on a velocity that has run into a bound. -0.5 is the rebound of
-            Standard PSO 2011; with 1, particles press on against the bound and often stay there.
+        kept_at_bound: The factor on the velocity of a particle that has reached a bound. Standard
+            PSO 2011 has -0.5. With 1, particles keep moving against the bound and often stay there.
         update: "synchronous" moves the whole swarm at once; "immediate" moves one particle at a
             time, so each sees the best point that the one before it found.
     """
