@@ -13,6 +13,8 @@ import pandas as pd
 from jaxopt_meta.problems.suites.cec_tables import EDITIONS
 from jaxopt_meta.results.exchange import export_record
 from jaxopt_meta.results.exchange.cec_matrices import (
+    ROWS_2017,
+    ROWS_2020,
     ROWS_2024,
     Matrix,
     as_matrix,
@@ -26,6 +28,12 @@ from jaxopt_meta.results.run_table import SOLVED
 from jaxopt_meta.results.wording import counted
 
 _BUDGET_PER_VARIABLE = 10_000
+# For each number of checkpoints, the option that fits it.
+_SUITE_HINTS = {
+    ROWS_2017: "suite='cec2017' or suite='cec2014'",
+    ROWS_2020: "suite='cec2022' or suite='cec2020'",
+    ROWS_2024: "suite='cec2024'",
+}
 
 
 def read_logs(
@@ -54,6 +62,7 @@ def read_logs(
     for names in submissions.values():
         logs.update(_read_submission(names, matrices, options))
     warnings.extend(_matrix_warnings(matrices))
+    warnings.extend(_layout_warnings(matrices, logs))
     _refuse_repeats(logs)
     return [logs[path] for path in files]
 
@@ -80,6 +89,22 @@ def _matrix_warnings(matrices: Mapping[Path, Matrix]) -> list[str]:
     return warnings
 
 
+def _layout_warnings(matrices: Mapping[Path, Matrix], logs: Mapping[Path, Log]) -> list[str]:
+    """A warning if a matrix has the layout of another competition than its suite."""
+    for path, matrix in matrices.items():
+        suite = logs[path].suite
+        # The competitions since 2024 use the functions of CEC 2017.
+        is_later_year = suite == "cec2017" and matrix.layout == ROWS_2024
+        if suite not in EDITIONS or is_later_year or matrix.layout == layout_rows(suite):
+            continue
+        return [
+            f"{path} is read as {suite}, whose matrices have {layout_rows(suite)} checkpoints. "
+            f"But it has {matrix.layout:,}, which fits {_SUITE_HINTS[matrix.layout]}. "
+            "Check the suite."
+        ]
+    return []
+
+
 def _refuse_repeats(logs: Mapping[Path, Log]) -> None:
     first_paths: dict[str, Path] = {}
     for path, log in logs.items():
@@ -92,15 +117,13 @@ def _read_submission(
     names: dict[Path, FileName], matrices: Mapping[Path, Matrix], options: LoadOptions
 ) -> dict[Path, Log]:
     first_path = next(iter(names))
-    has_2024_layout = any(len(matrices[path].errors) >= ROWS_2024 for path in names)
+    has_2024_layout = any(matrices[path].layout == ROWS_2024 for path in names)
     problem_names_suite = "/" in (options.problem or "")
     if options.suite is None and not problem_names_suite:
-        example = "cec2017"
-        if has_2024_layout:
-            example = "cec2024"
+        layout = matrices[first_path].layout
         raise ValueError(
-            f"{first_path} is a CEC matrix, which does not state its suite: give suite, such as "
-            f"suite='{example}'"
+            f"{first_path} is a CEC matrix, which does not state its suite: give suite. "
+            f"Its {layout:,} checkpoints fit {_SUITE_HINTS[layout]}."
         )
     if _dim_comes_first(first_path, names.values(), options):
         names = {path: name.swapped() for path, name in names.items()}

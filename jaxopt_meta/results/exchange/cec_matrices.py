@@ -36,6 +36,11 @@ class Matrix(NamedTuple):
     checkpoints: np.ndarray | None
     rise_count: int
 
+    @property
+    def layout(self) -> int:
+        """The number of checkpoints, without a row for the initial population."""
+        return min(len(self.errors), ROWS_2024)
+
 
 def layout_rows(suite: str) -> int:
     """The number of checkpoints in the text files of a suite."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,13 +12,15 @@ import numpy as np
 
 from jaxopt_meta.files import matlab
 from jaxopt_meta.files.sheets import Sheet, cell_text, is_number
-from jaxopt_meta.files.table_columns import NumberReader
+from jaxopt_meta.files.table_columns import NumberReader, not_a_number
 from jaxopt_meta.files.table_files import Cell, Row
 from jaxopt_meta.results.exchange.spreadsheets import headings
 from jaxopt_meta.results.exchange.spreadsheets.wide_cells import counts_up, filled_texts
 
 # A block with fewer rows and fewer columns than this is not a matrix.
 _MIN_LENGTH = 10
+# A row that is mostly numbers, and has at least this many, is not a title or a note.
+_MIN_NUMBERS_IN_DATA_ROW = 3
 
 
 class _SplitRow(NamedTuple):
@@ -27,6 +29,11 @@ class _SplitRow(NamedTuple):
     row_number: int
     labels: list[Cell]
     numbers: list[Cell]
+
+    @property
+    def all_numbers(self) -> list[Cell]:
+        """The numbers at the end of the row, and any numbers among its labels."""
+        return list(filter(_is_filled_number, self.labels)) + self.numbers
 
 
 def matlab_numbers(path: Path, content: bytes) -> np.ndarray:
@@ -55,9 +62,8 @@ def sheet_numbers(sheet: Sheet) -> np.ndarray | None:
     """
     rows = [_split_row(row) for row in sheet.rows]
     width = _usual_width(rows)
-    # A title may end in a number too, but it has few of them.
-    indices = [index for index, row in enumerate(rows) if 2 * len(row.numbers) > width]
-    if indices and counts_up(filled_texts(rows[indices[0]].numbers)):
+    indices = [index for index, row in enumerate(rows) if _is_data_row(row, width)]
+    if indices and counts_up(filled_texts(rows[indices[0]].all_numbers)):
         # This row is a header that numbers the runs.
         del indices[0]
     if not indices or max(len(indices), width) < _MIN_LENGTH:
@@ -65,6 +71,7 @@ def sheet_numbers(sheet: Sheet) -> np.ndarray | None:
     first = indices[0]
     if _is_labelled_table(sheet.rows[:first], sheet.rows[first], width):
         return None
+    _refuse_totals(sheet, sheet.rows[:first], width)
     # A short row of only numbers at the end is an incomplete row, not a note.
     unlabelled = [index for index, row in enumerate(rows) if not row.labels]
     last = max(indices + unlabelled)
@@ -72,6 +79,7 @@ def sheet_numbers(sheet: Sheet) -> np.ndarray | None:
     usual_row = next(row for row in rows if len(row.numbers) == width)
     for row in body:
         _check_row(sheet, row, usual_row)
+    _refuse_numbers_among_labels(sheet, body)
     return _read_numbers(sheet, body)
 
 
@@ -81,10 +89,24 @@ def _split_row(row: Row) -> _SplitRow:
         return _SplitRow(row_number, [], cells)
     start = len(cells)
     for cell in reversed(cells):
-        if cell == "" or not is_number(cell):
+        if not _is_filled_number(cell):
             break
         start -= 1
     return _SplitRow(row_number, cells[:start], cells[start:])
+
+
+def _is_filled_number(cell: Cell) -> bool:
+    return cell != "" and is_number(cell)
+
+
+def _is_data_row(row: _SplitRow, width: int) -> bool:
+    """False for a title or a note. These may hold numbers too, but only a few."""
+    if 2 * len(row.numbers) > width:
+        return True
+    # This may be a damaged row of the matrix. It must be refused, not skipped.
+    number_count = len(row.all_numbers)
+    cell_count = len(row.labels) + len(row.numbers)
+    return number_count >= _MIN_NUMBERS_IN_DATA_ROW and 2 * number_count > cell_count
 
 
 def _usual_width(rows: list[_SplitRow]) -> int:
@@ -100,8 +122,7 @@ def _is_labelled_table(rows_above: list[Row], first_row: Row, width: int) -> boo
     """Whether a header, or the first row, names something other than runs and checkpoints."""
     for _, cells in rows_above[-2:]:
         names = filled_texts(cells)
-        is_header = len(names) > 1 and width - 1 <= len(cells) <= width + 3
-        if not is_header:
+        if not _is_header(cells, width):
             continue
         numbered = [name for name in names if name[-1].isdigit()]
         is_mostly_numbered = 2 * len(numbered) > len(names)
@@ -111,6 +132,22 @@ def _is_labelled_table(rows_above: list[Row], first_row: Row, width: int) -> boo
             return True
     _, cells = first_row
     return headings.is_function(cell_text(cells[0]))
+
+
+def _is_header(cells: list[Cell], width: int) -> bool:
+    return len(filled_texts(cells)) > 1 and width - 1 <= len(cells) <= width + 3
+
+
+def _refuse_totals(sheet: Sheet, rows_above: list[Row], width: int) -> None:
+    """A column such as "Mean" after the runs would be read as one more run."""
+    for row_number, cells in rows_above[-2:]:
+        last_heading = cell_text(cells[-1])
+        if _is_header(cells, width) and headings.is_total(last_heading):
+            where = sheet.where(len(cells) - 1, row_number)
+            raise ValueError(
+                f"{where}: the column {last_heading[:40]!r} is not a run. "
+                "A CEC matrix holds only runs, so delete the column."
+            )
 
 
 def _are_run_headings(names: list[str]) -> bool:
@@ -132,11 +169,38 @@ def _check_row(sheet: Sheet, row: _SplitRow, usual_row: _SplitRow) -> None:
     if len(row.labels) > len(usual_row.labels):
         where = sheet.where(len(row.labels) - 1, row.row_number)
         text = cell_text(row.labels[-1])
-        raise ValueError(f"{where}: {text[:40]!r} is not a number.")
+        if text:
+            raise not_a_number(text, where)
+        raise ValueError(f"{where} is empty. Fill it in, or write NaN if the run has no value.")
     raise ValueError(
         f"{sheet.source}, row {row.row_number} has {len(row.numbers)} numbers, and most rows have "
         f"{width}. Complete the row, or delete it if it is a note."
     )
+
+
+def _refuse_numbers_among_labels(sheet: Sheet, body: list[_SplitRow]) -> None:
+    """Only the numbers after the last empty or text cell are read. No run may stand before it."""
+    first_row = body[0]
+    label_count = min(len(row.labels) for row in body)
+    for position in range(label_count):
+        column = [row.labels[position] for row in body]
+        numbers = list(filter(_is_filled_number, column))
+        if not numbers or _numbers_the_rows(numbers):
+            continue
+        where = sheet.where(len(first_row.labels) - 1, first_row.row_number)
+        raise ValueError(
+            f"{where}: this column is empty or holds text, and has numbers on both sides. "
+            "A CEC matrix is one block of numbers. Delete this column, and any other column "
+            "that does not hold errors."
+        )
+
+
+def _numbers_the_rows(cells: list[Cell]) -> bool:
+    """Whether a column only rises, as checkpoints and run numbers do. Errors do not."""
+    values = _plain_numbers([cell_text(cell).replace(",", ".") for cell in cells])
+    if values is None or len(values) < 2:
+        return False
+    return all(earlier < later for earlier, later in pairwise(values))
 
 
 def _read_numbers(sheet: Sheet, body: list[_SplitRow]) -> np.ndarray:

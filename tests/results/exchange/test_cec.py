@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import scipy.io
@@ -168,3 +170,77 @@ def test_one_command_tests_our_runs_against_a_submission(tmp_path, capsys):
     paths = [str(tmp_path / "ours"), str(theirs), "--out", str(tmp_path / "report.html")]
     assert cli.main(["report", *paths, "--suite", "cec2017", "--budget", "1e4"]) == 0
     assert "jso" in capsys.readouterr().out.splitlines()[0]
+
+
+def six_runs():
+    """The cells of 16 checkpoints of 6 runs, whose final errors are 1 to 6."""
+    return [[str((16 - row) * run) for run in range(1, 7)] for row in range(16)]
+
+
+def saved_cells(folder, rows):
+    path = folder / "A_4_10.txt"
+    path.write_text("\n".join("\t".join(row) for row in rows))
+    return path
+
+
+@pytest.mark.parametrize("between", ["", "note"])
+@pytest.mark.parametrize(("position", "cell"), [(1, "B1"), (3, "D1"), (5, "F1")])
+def test_runs_before_an_empty_or_text_column_are_not_lost(tmp_path, between, position, cell):
+    rows = [[*row[:position], between, *row[position:]] for row in six_runs()]
+    for source in (saved_cells(tmp_path, rows), tmp_path):
+        with pytest.raises(ValueError, match=f"cell {cell}: .* numbers on both sides"):
+            load(source, suite="cec2022")
+
+
+@pytest.mark.parametrize("labels", [[""], ["{}", ""], ["{}", "MaxFES"], ["step {}", ""]])
+def test_labels_before_the_runs_are_skipped(tmp_path, labels):
+    rows = []
+    for number, row in enumerate(six_runs(), start=1):
+        rows.append([label.format(number) for label in labels] + row)
+    results = load(saved_cells(tmp_path, rows), suite="cec2022")
+    assert results.runs["error"].tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(("run", "cell"), [(0, "N1"), (3, "N4"), (5, "N6")])
+@pytest.mark.parametrize(("text", "fault"), [("", " is empty"), ("lost", ": 'lost' is not")])
+def test_a_damaged_run_is_not_skipped_as_a_note(tmp_path, run, cell, text, fault):
+    rows = np.transpose(six_runs()).tolist()
+    rows[run][13] = text
+    with pytest.raises(ValueError, match=f"cell {cell}{fault}"):
+        load(saved_cells(tmp_path, rows), suite="cec2022")
+
+
+def test_a_column_of_means_is_not_a_run(tmp_path):
+    header = ["Run 1", "Run 2", "Run 3", "Run 4", "Run 5", "Mean"]
+    with pytest.raises(ValueError, match="column 'Mean' is not a run"):
+        load(saved_cells(tmp_path, [header, *six_runs()]), suite="cec2022")
+
+
+@pytest.mark.parametrize(
+    ("rows", "suites"),
+    [(14, ["cec2017", "cec2014"]), (16, ["cec2022", "cec2020"]), (1000, ["cec2024"])],
+)
+@pytest.mark.filterwarnings("error")
+def test_the_hint_names_the_suites_that_fit_the_layout(tmp_path, rows, suites):
+    path = saved(tmp_path / "A_1_10.txt", errors(rows))
+    with pytest.raises(ValueError, match="give suite") as refusal:
+        load(path)
+    assert re.findall(r"suite='(\w+)'", str(refusal.value)) == suites
+    for suite in suites:
+        assert load(path, suite=suite).runs["error"].tolist() == errors(rows)[-1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "fitting"),
+    [
+        (16, {"suite": "cec2017"}, "cec2022"),
+        (16, {"suite": "cec2024"}, "cec2022"),
+        (16, {"problem": "cec2014/F1"}, "cec2022"),
+        (14, {"suite": "cec2022"}, "cec2017"),
+        (1000, {"suite": "cec2020"}, "cec2024"),
+    ],
+)
+def test_the_layout_of_another_competition_gives_a_warning(tmp_path, rows, options, fitting):
+    path = saved(tmp_path / "A_1_10.txt", errors(rows))
+    with pytest.warns(UserWarning, match=f"which fits suite='{fitting}'"):
+        assert "Check the suite" in load(path, **options).manifest["notes"][0]

@@ -198,3 +198,50 @@ def test_settings_and_curves_do_not_pass_for_runs(file, heading, column, results
     rows = "".join(f"\n{a},{b}.5,{b}.25" for a, b in zip(column, results, strict=True))
     with pytest.warns(UserWarning, match=doubt):
         load(file(f"{heading},GA,Mine{rows}"), problem="bowl")
+
+
+@pytest.mark.parametrize(
+    ("header", "label"),
+    [
+        ("funcid,dim,milestone,error", "milestone"),
+        ("Function,dim,n_iterations,fitness", "n_iterations"),
+        ("Function,dim,Schritt,final error", "final error"),
+        ("Function,dim,generation,best", "generation"),
+        ("algorithm,dim,checkpoint,Fehler", "checkpoint"),
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"problem": "F10"}, {"algorithm": "A", "cells": "runs"}])
+def test_the_fields_of_a_log_are_not_algorithms_or_problems(file, header, label, options):
+    rows = [f"10,10,{step},{run + 100 / step}" for run in range(3) for step in (1, 10, 50, 100)]
+    with pytest.raises(ValueError, match=f"'{label}' looks like .* If this is a log"):
+        load(file("\n".join([header, *rows])), **options)
+
+
+def test_a_log_with_the_advised_columns_is_read_as_curves(file):
+    rows = [f"A,10,10,{run},{step},{run + 100 / step}" for run in range(3) for step in (1, 100)]
+    results = load(file("\n".join(["algorithm,funcid,dim,run,evaluations,error", *rows])))
+    assert results.runs["error"].tolist() == [1, 2, 3]
+    assert results.curves["error"].tolist() == [100, 1, 101, 2, 102, 3]
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_that_resemble_fields_stay_names(file):
+    table = load(file("Function,SO,FES\nStep,1.5,2.5\nSphere,3.5,4.5"), cells="mean").summaries
+    assert table[["algorithm", "problem", "mean"]].to_numpy().tolist() == [
+        ["SO", "Step", 1.5],
+        ["FES", "Step", 2.5],
+        ["SO", "Sphere", 3.5],
+        ["FES", "Sphere", 4.5],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("Run,GA,FEs\n1,0.5,910\n2,0.7,640\n3,0.6,770", "'FEs' may be a setting"),
+        ("Iteration,GA\n1,9.5\n2,7.5\n3,7.5\n4,3.5\n5,1.5", "only fall"),
+    ],
+)
+def test_a_heading_that_counts_steps_gives_a_warning(file, content, warning):
+    with pytest.warns(UserWarning, match=warning):
+        load(file(content), problem="bowl")

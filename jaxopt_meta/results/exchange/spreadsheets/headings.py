@@ -8,7 +8,7 @@ _FILLERS = {"id", "name", "no", "nr", "num", "number", "n", "of", "index", "idx"
 _EVALUATIONS = {"fe", "fes", "nfe", "nfes", "nfev", "eval", "evals", "fevals", "evaluations"}
 _ROLES = {
     "algorithm": "algorithm algorithms algo alg method methods optimizer optimiser solver",
-    "problem": "problem problems prob function functions func funcs fn fid f benchmark",
+    "problem": "problem problems prob function functions func funcs fn fid funcid f benchmark",
     "dim": "d dim dims ndim ndims dimension dimensions dimensionality nvar nvars vars variables",
     "run": "run trial repetition rep seed",
     "statistic": "statistic statistics stat stats metric metrics measure criteria criterion item",
@@ -27,6 +27,9 @@ _VALUES = {"fitness", "fit", "cost", "objective", "obj", "score", "fun", "fval",
 # These words fit both errors and values.
 _NEUTRAL = {"value", "values", "val", "result", "results", "final", "found", "f", "y", "so", "far"}
 _RESULT_WORDS = _ERRORS | _VALUES | _NEUTRAL
+_PROGRESS = re.compile(
+    r"(milestone|checkpoint|iteration|iter|generation|epoch|evaluation|eval|feval|nfev)s?"
+)
 _NON_RESULT = re.compile(
     r"((mean|avg|average|ave|overall|final|total|friedman) )*"
     r"(rank(s|ing)?|friedman|wilcoxon|(cpu |run )?time|runtime|p ?val(ue)?|sig(n|nificance)?"
@@ -91,6 +94,19 @@ def is_result(heading: str) -> bool:
     if words <= {"y"}:
         return False
     return words <= _RESULT_WORDS
+
+
+def is_clearly_result(heading: str) -> bool:
+    """Like `is_result`, but False for short headings that may be names, such as "SO" or "F"."""
+    words = set(heading_words(heading))
+    has_clear_word = measure(heading) or words & {"value", "values", "result", "results"}
+    return bool(has_clear_word) and is_result(heading)
+
+
+def is_progress(heading: str) -> bool:
+    """Whether a column counts the steps of a run, as under "milestone" or "n_iterations"."""
+    words = set(heading_words(heading)) - _FILLERS - {"function", "func", "used", "max"}
+    return bool(words) and all(map(_PROGRESS.fullmatch, words))
 
 
 def measure(heading: str) -> str | None:

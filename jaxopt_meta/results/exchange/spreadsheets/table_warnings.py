@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxopt_meta.files.table_columns import Table
+from jaxopt_meta.results.exchange.spreadsheets import headings
 from jaxopt_meta.results.exchange.spreadsheets.wide_blocks import Block, cell_location
 from jaxopt_meta.results.pooling_warnings import MIN_ORDERED_STEPS
 from jaxopt_meta.results.run_table import CELL, PROBLEM
@@ -54,7 +55,10 @@ def check_settings_as_algorithms(figures: pd.DataFrame, blocks: list[Block]) -> 
             )
         # Settings come before the results. Results can look regular too, if all reach the optimum.
         is_first_column = column["position"].max() == first_position
-        if is_first_column and _looks_chosen(values):
+        is_regular = is_first_column and _looks_chosen(values)
+        # "FES" may mean function evaluations, but it is also the name of an algorithm.
+        may_count_evaluations = headings.long_table_column(name) == "evaluations"
+        if is_regular or (may_count_evaluations and (values % 1 == 0).all()):
             warnings.append(
                 f"{where}: column {name!r} may be a setting, but is read as an algorithm. "
                 f"{_SETTING_ADVICE}"
@@ -92,7 +96,10 @@ def curve_warnings(runs: pd.DataFrame, blocks: list[Block]) -> list[str]:
     steps = runs["value"].groupby(cell).diff()
     fall_count = (steps < 0).groupby(cell).transform("sum")
     has_rise = (steps > 0).groupby(cell).transform("any")
-    suspects = runs[(fall_count >= MIN_ORDERED_STEPS) & ~has_rise]
+    min_falls = MIN_ORDERED_STEPS
+    if any(map(_counts_steps, blocks)):
+        min_falls = 1
+    suspects = runs[(fall_count >= min_falls) & ~has_rise]
     if suspects.empty:
         return []
     first = suspects.iloc[0]
@@ -101,3 +108,7 @@ def curve_warnings(runs: pd.DataFrame, blocks: list[Block]) -> list[str]:
         "the steps of one run, but each is read as a run. If they are a curve, keep only its last "
         "row."
     ]
+
+
+def _counts_steps(block: Block) -> bool:
+    return any(headings.is_progress(level.heading) for level in block.levels)

@@ -41,6 +41,7 @@ def assign_roles(block: Block, options: LoadOptions) -> tuple[Roles, list[Level]
 
     _assign_from_options(roles, unknown, numbered, options)
     _assign_by_position(roles, unknown, numbered)
+    _refuse_fields_as_names(block, roles)
     if "algorithm" not in roles:
         raise ValueError(f"{block.sheet.source} does not name the algorithm: give algorithm='...'")
     if "problem" not in roles:
@@ -75,6 +76,30 @@ def _assign_by_position(roles: Roles, unknown: list[Level], numbered: list[Level
         if not _numbers_the_problems(level, roles):
             roles["run"] = level
             return
+
+
+def _refuse_fields_as_names(block: Block, roles: Roles) -> None:
+    """Refuse headings such as "error" or "milestone" where names of algorithms or problems belong.
+
+    A log of one algorithm has such headings. It is not a wide table.
+    """
+    for role in ("algorithm", "problem"):
+        level = roles.get(role)
+        if level is None or level.axis == "sheet" or headings.role(level.heading) == role:
+            continue
+        for label in dict.fromkeys(level.labels):
+            if headings.is_progress(label):
+                meaning = "a count of steps"
+            elif headings.is_clearly_result(label):
+                meaning = "a heading of results"
+            else:
+                continue
+            raise ValueError(
+                f"{block.sheet.source}: {label[:40]!r} looks like {meaning}, but it stands among "
+                f"the names of {role}s. If this is a log, write it with the columns algorithm, "
+                "problem, run, evaluations, and best or error. Otherwise, delete or rename "
+                f"{label[:40]!r}."
+            )
 
 
 def _assign_first(roles: Roles, role: str, levels: list[Level], axes: list[str]) -> None:
