@@ -10,7 +10,10 @@ THOUSANDS_SEPARATOR = {".": ",", ",": "."}
 _PADDING = re.compile(r"^[\s\x00\x1a\ufeff\u200b]+|[\s\x00\x1a\ufeff\u200b]+$")
 # Python's "surrogateescape" keeps the bytes that are not UTF-8 as these characters.
 _ESCAPED_BYTES = re.compile("[\udc80-\udcff]+")
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "<missing>", "null", "none", "-"}
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "<missing>", "null", "none"}
+# The hyphen, the typographic dashes and the minus sign. LaTeX writes a dash as "--" or "---".
+DASH = r"[-\u2010-\u2015\u2212]"
+_DASHES = re.compile(DASH + "{1,3}")
 _INFINITE = re.compile(r"[+-]?inf(inity)?")
 _ASCII_SPELLINGS = str.maketrans({"\u2212": "-", "\u2019": "'", "\u221e": "inf"})
 # A multiplication sign and a power of ten. The exponent follows "^", or is a superscript.
@@ -97,6 +100,16 @@ def as_windows_1252(text: str) -> str | None:
         return None
 
 
+def readable(text: str) -> str:
+    """The text without escaped bytes. They are read as Windows-1252, or else replaced."""
+    return as_windows_1252(text) or _ESCAPED_BYTES.sub("\ufffd", text)
+
+
+def is_dash(text: str) -> bool:
+    """Whether a cell holds only a dash, which tables print where there is no result."""
+    return bool(_DASHES.fullmatch(readable(text)))
+
+
 def possible_numbers(text: str) -> dict[str, float]:
     """The number that a cell holds, for each decimal mark with which it is a number.
 
@@ -113,7 +126,7 @@ def possible_numbers(text: str) -> dict[str, float]:
             numbers[decimal_mark] = float(ungrouped.replace(decimal_mark, "."))
     if numbers:
         return numbers
-    if text in _MISSING:
+    if text in _MISSING or is_dash(text):
         return dict.fromkeys(_NUMBER_PATTERNS, math.nan)
     if _INFINITE.fullmatch(text):
         return dict.fromkeys(_NUMBER_PATTERNS, float(text))
@@ -122,7 +135,7 @@ def possible_numbers(text: str) -> dict[str, float]:
 
 def _in_ascii_spelling(text: str) -> str:
     """Replace the typographic forms in a number, such as the minus sign and powers of ten."""
-    text = as_windows_1252(text) or text
+    text = readable(text)
     text = _TIMES_TEN.sub(_as_exponent, text)
     characters = []
     for character in text:

@@ -14,6 +14,8 @@ from jaxopt_meta.files.table_cells import (
     address,
     as_windows_1252,
     possible_numbers,
+    readable,
+    tidy,
     unescape_formula,
 )
 from jaxopt_meta.files.table_files import Cell
@@ -75,10 +77,11 @@ class Table:
             value = self._number_reader.read(cell, where, whole=whole)
             if finite and not math.isfinite(value):
                 raise ValueError(
-                    f"{where()}: {cell!r} is not a finite number. Fill it in, or delete the row."
+                    f"{where()}: {_shown(cell)} is not a finite number. "
+                    "Fill it in, or delete the row."
                 )
             if whole and not math.isnan(value) and not _is_count(value):
-                raise ValueError(f"{where()}: {cell!r} must be a whole number, 0 or more.")
+                raise ValueError(f"{where()}: {_shown(cell)} must be a whole number, 0 or more.")
             values[index] = value
         return values
 
@@ -93,15 +96,21 @@ class Table:
         if holds.all():
             return
         index = int(holds.argmin())
-        cell = self.cells[name][index]
+        cell = _shown(self.cells[name][index])
         raise ValueError(
-            f"{self.where(name, index)}: {cell!r} must be {rule}. Correct it, or delete the row."
+            f"{self.where(name, index)}: {cell} must be {rule}. Correct it, or delete the row."
         )
 
     @cached_property
     def _number_reader(self) -> "NumberReader":
         all_cells = chain.from_iterable(self.cells.values())
         return NumberReader(all_cells, self.delimiter)
+
+
+def _shown(cell: Cell) -> str:
+    if isinstance(cell, str):
+        cell = readable(cell)
+    return repr(cell)
 
 
 def _is_count(value: float) -> bool:
@@ -171,9 +180,16 @@ class NumberReader:
 def not_a_number(text: str, where: str) -> ValueError:
     """The error for a cell that holds text where a number belongs."""
     return ValueError(
-        f"{where}: {text[:40]!r} is not a number. "
+        f"{where}: {readable(text)[:40]!r} is not a number. "
         "Correct it, or delete the row if it holds totals, units or a note."
     )
+
+
+def read_optional_label(cell: Cell, where: str) -> str:
+    """Like `read_label`, but a blank cell gives ""."""
+    if isinstance(cell, str) and not tidy(cell):
+        return ""
+    return read_label(cell, where)
 
 
 def read_label(cell: Cell, where: str) -> str:

@@ -5,7 +5,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from jaxopt_meta.files.sheets import cell_at
-from jaxopt_meta.files.table_cells import address, column_letters, name_key, tidy
+from jaxopt_meta.files.table_cells import address, column_letters, name_key, readable, tidy
 from jaxopt_meta.files.table_columns import Table
 from jaxopt_meta.files.table_files import MAX_BYTES, Cell, Row
 
@@ -70,7 +70,7 @@ class HeaderFinder:
                 _add_rows(table, cells, filled_rows)
                 return table
             if self.nearest is None or len(missing) < len(self.nearest.missing):
-                headings = [str(cell)[:30] for cell in cells[:12]]
+                headings = [readable(str(cell))[:30] for cell in cells[:12]]
                 self.nearest = IncompleteHeader(row_number, headings, missing)
         return None
 
@@ -133,14 +133,14 @@ def _add_columns(table: Table, header: Row, positions: dict[str, list[int]]) -> 
                 "Rename one of them."
             )
         table.positions[name] = position
-        table.headings[name] = str(headings[position])
+        table.headings[name] = readable(str(headings[position]))
         table.cells[name] = []
 
 
 def _add_rows(table: Table, header: list[Cell], rows: Iterable[Row]) -> None:
     columns = {position: table.cells[name] for name, position in table.positions.items()}
     for position, cell in enumerate(header):
-        heading = tidy(str(cell))
+        heading = tidy(readable(str(cell)))
         if position in columns or not heading:
             continue
         if heading in table.other_columns:

@@ -174,7 +174,8 @@ def measure_needed(source: str) -> ValueError:
     """The error for figures that may be values or errors."""
     return ValueError(
         f"{source} does not say whether it holds the objective's values or their errors. "
-        "Load the file with measure='value' or measure='error'."
+        "Load the original file with measure='value' or measure='error'. "
+        "The option does not change Results or a saved folder."
     )
 
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxopt_meta.files.table_cells import heading_words
+from jaxopt_meta.files.table_cells import heading_words, readable
 from jaxopt_meta.results.exchange.spreadsheets import headings
 from jaxopt_meta.results.run_table import CELL, direction_signs
 from jaxopt_meta.results.tables import RUN_COLUMNS
@@ -70,7 +70,7 @@ def pooling_warnings(cells: np.ndarray, losses: np.ndarray, other_columns: Colum
             continue
         in_first_cell = rows["cell"] == rows["cell"].iloc[0]
         values = rows.loc[in_first_cell, "text"].unique()
-        shown = ", ".join(values[:3])
+        shown = ", ".join(map(readable, values[:3]))
         if len(values) > 3:
             shown += ", ..."
         return [

@@ -123,7 +123,8 @@ class Results:
         Args:
             folder: A new or empty folder.
             format: "cec" for the matrices of the problems' competition, "cec2024" for those of the
-                competitions since 2024, "ioh" for IOHprofiler, or "coco".
+                competitions since 2024, "ioh" for IOHprofiler, or "coco". COCO's own tools
+                process only the BBOB suites.
         """
         path = as_folder("folder", folder)
         export(path, format, self.runs, self.curves, len(self.summaries))

@@ -171,9 +171,11 @@ def _empty_log(path: Path, name: FileName, is_renumbered: bool, options: LoadOpt
     if not algorithm or not problem or not dim:
         facts = {"algorithm": algorithm, "problem": problem, "dim": dim}
         missing = " and ".join(fact for fact in facts if not facts[fact])
+        advice = "a pattern such as '{algorithm}_{function}_{dim}'"
+        if options.pattern is not None:
+            advice = f"correct the pattern {options.pattern!r}"
         raise ValueError(
-            f"The name of {path} does not state its {missing}: give {missing}, or a pattern "
-            "such as '{algorithm}_{function}_{dim}'"
+            f"The name of {path} does not state its {missing}: give {missing}, or {advice}"
         )
     return Log(algorithm, problem, dim, options.measure or "error")
 
@@ -224,9 +226,12 @@ def _budget(path: Path, log: Log, matrix: Matrix, options: LoadOptions) -> int:
         )
     used = matrix.evaluations_used
     if used is not None and used.max() > 1.01 * budget:
+        advice = "give budget, or check suite and dim"
+        if options.budget is not None:
+            advice = "correct the option budget"
         raise ValueError(
             f"{path} has a run of {used.max():.0f} evaluations, above the budget of {budget}: "
-            "give budget, or check suite and dim"
+            f"{advice}"
         )
     return budget
 

@@ -12,9 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from jaxopt_meta.files import table_files
-from jaxopt_meta.files.table_columns import read_label
+from jaxopt_meta.files.table_columns import read_label, read_optional_label
 from jaxopt_meta.results.exchange.logs import FAILED, ExportFile, Log
-from jaxopt_meta.results.exchange.traces import IndexEntry, RunRows, Trace, data_path, read_runs
+from jaxopt_meta.results.exchange.traces import (
+    IndexEntry,
+    RunRows,
+    Trace,
+    data_path,
+    older_ioh_layout,
+    read_runs,
+)
 
 # name = 'text', or name = text
 _FIELD = re.compile(r"\b(\w{1,20}) ?= ?(?:'([^']*)'|([^,\s]*))")
@@ -27,6 +34,8 @@ _RUN_HEADER = (
 )
 _ERROR_COLUMN = 2
 _NOISY_FUNCTIONS = range(101, 131)
+# The suites with one objective that cocopp knows.
+_COCOPP_SUITES = ("bbob", "bbob-noisy", "bbob-largescale", "bbob-mixint", "bbob-constrained")
 
 
 def is_index(path: Path) -> bool:
@@ -35,6 +44,8 @@ def is_index(path: Path) -> bool:
 
 def read_entries(index_path: Path) -> Iterator[IndexEntry]:
     """The runs that an .info file lists, with their traces."""
+    if index_path.name.startswith("IOHprofiler"):
+        raise older_ioh_layout(index_path)
     # Several entries may use one data file. Each continues where the one before stopped.
     unread_runs: dict[Path, Iterator[RunRows]] = {}
     log = None
@@ -78,7 +89,7 @@ def _empty_log(where: str, line: str) -> Log:
         suite = "bbob-noisy"
     elif not suite:
         suite = "bbob"
-    algorithm = read_label(fields["algId"], f"{where}: algId")
+    algorithm = read_optional_label(fields["algId"], f"{where}: algId")
     problem = read_label(f"{suite}/F{number}", where)
     return Log(algorithm, problem, int(fields["DIM"]), "error")
 
@@ -111,6 +122,18 @@ def _optimum(run_header: str) -> float:
     if match is None:
         return np.nan
     return float(match[1])
+
+
+def export_warnings(logs: Sequence[Log]) -> list[str]:
+    """A warning if some problems are not functions of COCO's own suites."""
+    for log in logs:
+        if log.suite not in _COCOPP_SUITES or log.function_number is None:
+            return [
+                f"cocopp processes only the BBOB suites, and {log.problem!r} is not one of their "
+                "functions. To analyse other problems, export with format 'ioh' and use "
+                "IOHanalyzer or iohinspector."
+            ]
+    return []
 
 
 def export_files(logs: Sequence[Log], number: int, name: str) -> Iterator[ExportFile]:

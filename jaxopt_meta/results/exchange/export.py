@@ -49,6 +49,8 @@ def export(
                 "Give the problem its optimum, or use format 'ioh'."
             )
     messages = []
+    if format == "coco":
+        messages += coco.export_warnings(logs)
     if summary_count:
         summaries = counted(summary_count, "summary", "summaries")
         messages.append(f"The export leaves out {summaries}, because it can hold only runs.")

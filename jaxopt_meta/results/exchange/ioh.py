@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxopt_meta.files import table_files
-from jaxopt_meta.files.table_columns import read_label
+from jaxopt_meta.files.table_columns import read_optional_label
 from jaxopt_meta.results.exchange.logs import ExportFile, Log
 from jaxopt_meta.results.exchange.options import LoadOptions
 from jaxopt_meta.results.exchange.traces import IndexEntry, Trace, data_path, read_runs
@@ -107,9 +107,9 @@ def _read_scenarios(index_path: Path, options: LoadOptions) -> list[_Scenario]:
 
 def _parse_scenarios(index: Json, options: LoadOptions) -> list[_Scenario]:
     number = index["function_id"]
-    suite = read_label(index["suite"] or _NO_SUITE, "suite")
-    problem = read_label(index["function_name"], "function_name")
-    algorithm = read_label(index["algorithm"]["name"], "the algorithm's name")
+    suite = read_optional_label(index["suite"] or "", "suite") or _NO_SUITE
+    problem = read_optional_label(index["function_name"], "function_name") or f"F{number}"
+    algorithm = read_optional_label(index["algorithm"]["name"], "the algorithm's name")
     maximize = index["maximization"] is True
     measure = options.measure
     if maximize:

@@ -19,7 +19,13 @@ from jaxopt_meta.results.exchange import cec, cec_names, cec_numbers, coco, expo
 from jaxopt_meta.results.exchange.logs import Log, check_point_count, part_from_logs
 from jaxopt_meta.results.exchange.options import LoadOptions
 from jaxopt_meta.results.exchange.spreadsheets import long_tables, wide_tables
-from jaxopt_meta.results.exchange.traces import IndexEntry, group_by_cell, with_traces
+from jaxopt_meta.results.exchange.traces import (
+    OLDER_IOH_HEADING,
+    IndexEntry,
+    group_by_cell,
+    older_ioh_layout,
+    with_traces,
+)
 from jaxopt_meta.results.parts import Part
 from jaxopt_meta.results.wording import counted
 
@@ -42,6 +48,8 @@ def read_file(path: Path, options: LoadOptions) -> list[Part]:
     content = table_files.read_content(path, raw)
     if isinstance(content, str) and _DATA_FILE_START.match(content[:40]):
         raise ValueError(f"{path} is a part of an IOHprofiler or COCO folder. Give that folder.")
+    if isinstance(content, str) and content.startswith(OLDER_IOH_HEADING):
+        raise older_ioh_layout(path)
     return _read_table(path, content, options)
 
 
@@ -102,9 +110,12 @@ def read_folder(folder: Path, options: LoadOptions) -> list[Part]:
         return []
     warnings = []
     if skipped:
+        advice = "give pattern"
+        if options.pattern is not None:
+            advice = f"correct the pattern {options.pattern!r}"
         warnings.append(
             f"{counted(len(skipped), 'file')} left out, such as {skipped[0]}. Its name does not "
-            "state an algorithm and a function. If it is a CEC matrix, give pattern. "
+            f"state an algorithm and a function. If it is a CEC matrix, {advice}. "
             "If it is a table, load it separately."
         )
     return [_read_logs(folder, index_paths, matrices, options, warnings)]
@@ -223,6 +234,10 @@ def _read_indexed_logs(source: Path, index_paths: list[Path], options: LoadOptio
         check_point_count(source, point_count)
         recorded = records.log_of(entry.data_path)
         if recorded is None:
+            if not entry.log.algorithm and options.algorithm is None:
+                raise ValueError(
+                    f"{entry.index_path} does not name the algorithm: give algorithm='...'"
+                )
             foreign_entries.append(entry)
             continue
         export_record.check_run_count(entry.data_path, recorded, len(entry.traces))

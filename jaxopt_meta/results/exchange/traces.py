@@ -20,6 +20,8 @@ from jaxopt_meta.results.exchange.logs import FAILED, Log, check_point_count
 from jaxopt_meta.results.run_table import SOLVED
 
 _MAX_CHECKPOINTS = 500
+# In the older layout of IOHprofiler, each run of a data file starts with this heading.
+OLDER_IOH_HEADING = '"function evaluation"'
 
 
 class Trace(NamedTuple):
@@ -52,6 +54,15 @@ class RunRows(NamedTuple):
     rows: np.ndarray
 
 
+def older_ioh_layout(path: Path) -> ValueError:
+    """The error for a file of IOHprofiler's older layout, whose index looks like that of COCO."""
+    return ValueError(
+        f"{path} has IOHprofiler's older layout with .info files, which cannot be read. Log the "
+        "runs with a version of IOHexperimenter that writes .json files, or write their results "
+        "in a table with the columns algorithm, problem and best."
+    )
+
+
 def data_path(index_path: Path, relative: str) -> Path:
     """The data file that an index file names. It must be inside the folder of the index file."""
     parts = re.split(r"[\\/]", relative)
@@ -79,6 +90,8 @@ def read_runs(path: Path, header_start: str, result_column: int) -> list[RunRows
         cells = line.replace(",", ".").split()
         if not cells:
             continue
+        if line.startswith(OLDER_IOH_HEADING):
+            raise older_ioh_layout(path)
         if cells[0].strip('"').startswith(header_start):
             headers.append(line)
             runs.append([])

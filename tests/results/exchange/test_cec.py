@@ -244,3 +244,11 @@ def test_the_layout_of_another_competition_gives_a_warning(tmp_path, rows, optio
     path = saved(tmp_path / "A_1_10.txt", errors(rows))
     with pytest.warns(UserWarning, match=f"which fits suite='{fitting}'"):
         assert "Check the suite" in load(path, **options).manifest["notes"][0]
+
+
+def test_an_option_that_was_given_is_not_asked_for_again(tmp_path):
+    path = saved(tmp_path / "A_1_10.txt", np.vstack([errors(16, 2), [200_000, 200_000]]))
+    with pytest.raises(ValueError, match=r"correct the option budget$"):
+        load(path, suite="cec2022", budget=1000)
+    with pytest.raises(ValueError, match=r"correct the pattern '\{algorithm\}-\{dim\}'$"):
+        load(path, suite="cec2022", pattern="{algorithm}-{dim}")

@@ -44,6 +44,7 @@ def assert_reads_back(results, folder, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:cocopp processes only")
 @pytest.mark.parametrize("format", ["cec", "ioh", "coco"])
 def test_any_label_and_problem_reads_back_equal(tmp_path, format):
     labels = [*AWKWARD_LABELS[:3], "../a'b", "jso", "jSO", "CON", "粒子群"]
@@ -56,6 +57,7 @@ def test_any_label_and_problem_reads_back_equal(tmp_path, format):
     assert len({name.lower() for name in names}) == len(names)
 
 
+@pytest.mark.filterwarnings("ignore:cocopp processes only")
 @pytest.mark.parametrize("format", ["cec", "ioh", "coco"])
 def test_maximised_stopped_and_failed_runs(tmp_path, format):
     results = made({"hill": 7}, maximize=True, violation=[0, 0, 2.0], evaluations=[1234, 1e5, 1e5])
@@ -92,6 +94,31 @@ def test_bbob_needs_nothing_but_the_format(tmp_path, format):
         load(tmp_path).runs[columns].to_numpy().tolist()
         == results.runs[columns].to_numpy().tolist()
     )
+
+
+@pytest.mark.parametrize("problem", ["cec2017/F5", "bowl", "bbob/mine", "bbob2/F1"])
+def test_a_coco_export_outside_bbob_points_to_ioh(tmp_path, problem):
+    results = made({"bbob/F1": 79.48, problem: 500})
+    with pytest.warns(UserWarning, match=f"cocopp .* '{problem}' .* format 'ioh'") as caught:
+        results.export(tmp_path, "coco")
+    assert len(caught) == 1
+    assert_reads_back(results, tmp_path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("problem", "format"), [("bbob/F1", "coco"), ("bbob-noisy/F101", "coco"), ("bowl", "ioh")]
+)
+def test_an_export_that_its_tools_can_read_gives_no_warning(tmp_path, problem, format):
+    made({problem: 0}).export(tmp_path, format)
+
+
+@pytest.mark.filterwarnings("ignore:cocopp processes only")
+@pytest.mark.parametrize("format", ["cec", "ioh", "coco"])
+def test_blank_labels_read_back_equal(tmp_path, format):
+    results = made({" ": 0, " /F1": 0}, labels=[" ", "  ", "\u200b", ""])
+    results.export(tmp_path, format)
+    assert_reads_back(results, tmp_path)
 
 
 def test_the_matrix_of_2017(tmp_path):

@@ -128,3 +128,25 @@ def test_a_folder_has_a_limit_too(tmp_path, monkeypatch):
     monkeypatch.setattr(logs, "MAX_POINTS", 8)
     with pytest.raises(ValueError, match="more than 8 points"):
         load(coco_folder(tmp_path))
+
+
+@pytest.mark.parametrize("index_name", ["IOHprofiler_f1_i1.info", "renamed.info"])
+def test_the_older_layout_of_ioh_is_refused_by_its_name(tmp_path, index_name):
+    index = tmp_path / index_name
+    index.write_text("suite = 'PBO', funcId = 1, DIM = 4, algId = 'EA'\n%\nf1.dat, 1:2|4.0\n")
+    data = tmp_path / "f1.dat"
+    data.write_text('"function evaluation" "current f(x)" "best-so-far f(x)"\n1 2 2\n2 4 4\n')
+    for source in (tmp_path, index, data):
+        with pytest.raises(ValueError, match="IOHprofiler's older layout"):
+            load(source)
+
+
+def test_a_log_without_the_name_of_its_algorithm_takes_the_option(tmp_path):
+    ioh = ioh_folder(tmp_path / "ioh", algorithm={"name": " "})
+    coco = coco_folder(tmp_path / "coco")
+    index = coco / "f1.info"
+    index.write_text(index.read_text().replace("'a, b'", "''"))
+    for folder in (ioh, coco):
+        with pytest.raises(ValueError, match="does not name the algorithm: give algorithm"):
+            load(folder)
+        assert load(folder, algorithm="mine").runs["algorithm"].tolist() == ["mine", "mine"]

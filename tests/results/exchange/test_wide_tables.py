@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import openpyxl
 import pytest
@@ -245,3 +247,61 @@ def test_names_that_resemble_fields_stay_names(file):
 def test_a_heading_that_counts_steps_gives_a_warning(file, content, warning):
     with pytest.warns(UserWarning, match=warning):
         load(file(content), problem="bowl")
+
+
+def test_the_given_algorithm_names_a_table_of_numbered_runs(file):
+    path = file(",F1,F2\n0,1.5,4.5\n1,3.5,2.5")
+    with pytest.raises(ValueError, match="give algorithm"):
+        load(path)
+    runs = load(path, algorithm="mine").runs
+    assert runs.groupby(["algorithm", "problem"])["best"].agg(list).to_dict() == {
+        ("mine", "F1"): [1.5, 3.5],
+        ("mine", "F2"): [4.5, 2.5],
+    }
+
+
+def test_with_the_algorithm_given_a_log_is_refused_for_its_real_fault(tmp_path):
+    header = [None, "milestone", "F01", "F02", "dimension"]
+    path = workbook(tmp_path, log=[header, [0, 1, 9.5, 8.5, 10], [0, 50, 5.5, 4.5, 10]])
+    with pytest.raises(ValueError, match="'milestone' looks like a count of steps"):
+        load(path, algorithm="mine")
+
+
+@pytest.mark.parametrize(
+    ("row_count", "options", "asked_for"),
+    [
+        (12, {}, ["suite and dim and cells", "problem"]),
+        (12, {"cells": "mean", "dim": 10}, ["suite", "problem"]),
+        (12, {"suite": "cec2022", "dim": 10}, ["cells", "problem"]),
+        (12, {"suite": "cec2022", "dim": 10, "cells": "runs"}, ["problem"]),
+        (11, {"suite": "cec2022", "dim": 10, "cells": "mean"}, ["problem"]),
+    ],
+)
+def test_unlabelled_rows_ask_only_for_missing_options(file, row_count, options, asked_for):
+    path = file("GA,ES" + "\n1.5,2.5" * row_count)
+    with pytest.raises(ValueError, match="does not name the problems") as refusal:
+        load(path, **options)
+    assert re.findall(r"give ([a-z ]+)\.", str(refusal.value)) == asked_for
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("dash", ["-", "--", "\u2013", "\u2014"])
+def test_any_dash_means_no_result(tmp_path, dash, encoding):
+    path = tmp_path / "table.csv"
+    path.write_text(f"F,GA_mean,SA_mean\nF1,1.5,2.5\nF2,{dash},3.5\nF3,{dash},{dash}", encoding)
+    np.testing.assert_array_equal(load(path).summaries["mean"], [1.5, 2.5, np.nan, 3.5])
+    path.write_text(f"algorithm,problem,best\nGA,F1,1.5\nGA,F1,{dash}", encoding)
+    with pytest.warns(UserWarning, match="cell C3.*counted as failed"):
+        np.testing.assert_array_equal(load(path).runs["best"], [1.5, np.nan])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_symbols_mean_the_same_in_both_encodings(tmp_path, encoding):
+    path = tmp_path / "table.csv"
+    content = "F,GA,,Mine\nF1,1.5†,‡,20 \u2013\n,± 0.25,,± 4\nF2,3±1,§,0.005±0 (\u2013)"
+    path.write_text(content, encoding)
+    table = load(path).summaries
+    assert set(table[["algorithm", "mean", "sd"]].itertuples(index=False, name=None)) == EXPECTED
+    path.write_text("F,GA,Mine\nF1,1±1,2±1\nF2,3±1,…\nF3,1±1,1±1", encoding)
+    with pytest.raises(ValueError, match="cell C3: '…' is not a number"):
+        load(path)

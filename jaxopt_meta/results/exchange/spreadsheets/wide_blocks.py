@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxopt_meta.files.sheets import Sheet, cell_at, cell_text, is_number
-from jaxopt_meta.files.table_cells import name_key
+from jaxopt_meta.files.table_cells import is_dash, name_key, readable
 from jaxopt_meta.files.table_columns import not_a_number
 from jaxopt_meta.files.table_files import Cell, Row
 from jaxopt_meta.results.exchange.spreadsheets import headings
@@ -147,10 +147,10 @@ def _as_pairs(means: list[Cell], sds: list[Cell]) -> list[Cell] | None:
     for position, cell in enumerate(sds):
         if cell == "":
             continue
-        sd = cell_text(cell)
+        sd = readable(cell_text(cell))
         if not sd.startswith(("(", "±")):
             return None
-        mean = cell_text(cell_at(means, position))
+        mean = readable(cell_text(cell_at(means, position)))
         pairs[position] = mean + "±" + re.sub("[()±]", "", sd)
     if not all(map(is_pair, pairs.values())):
         return None
@@ -162,7 +162,7 @@ def _has_figures(cells: list[Cell]) -> bool:
     figure_count = 0
     text_count = 0
     for position, cell in enumerate(cells):
-        if cell == "-":
+        if isinstance(cell, str) and is_dash(cell):
             continue
         if is_figure(cell):
             figure_count += 1

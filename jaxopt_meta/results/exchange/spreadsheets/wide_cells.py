@@ -3,13 +3,14 @@
 import re
 
 from jaxopt_meta.files.sheets import cell_text, is_number
+from jaxopt_meta.files.table_cells import DASH, readable
 from jaxopt_meta.files.table_files import Cell
 
-_SYMBOL = r"[-+=≈~\u2212\u2013†‡§*<>↑↓]"
+_SYMBOL = rf"(?:{DASH}|[+=≈~†‡§*<>↑↓])"
 # What may follow a figure: symbols of significance, or a rank in brackets.
 _ANNOTATION = re.compile(rf"(?:\s*(?:{_SYMBOL}|\({_SYMBOL}\)|\([1-9]\d?\)|\[\d+\])){{1,4}}$")
 # "mean ± sd" or "mean (sd)".
-_PAIR = re.compile(r"(.+?)(?:(?:±|\udcb1|\+/-|\+-|\$?\\pm\$?)(.+)|[(\n]([^()]+)\)?)", re.DOTALL)
+_PAIR = re.compile(r"(.+?)(?:(?:±|\+/-|\+-|\$?\\pm\$?)(.+)|[(\n]([^()]+)\)?)", re.DOTALL)
 _MAX_FIGURE_LENGTH = 100
 _MAX_ANNOTATION_LENGTH = 9
 
@@ -19,7 +20,7 @@ def figures_in(cell: Cell) -> tuple[Cell, ...]:
     if not isinstance(cell, str) or len(cell) > _MAX_FIGURE_LENGTH or is_number(cell):
         return (cell,)
     # Markdown writes a bold figure between asterisks.
-    bare = _ANNOTATION.sub("", cell).lstrip("*")
+    bare = _ANNOTATION.sub("", readable(cell)).lstrip("*")
     if bare and is_number(bare):
         return (bare,)
     pair = _PAIR.fullmatch(bare)
@@ -47,7 +48,7 @@ def is_annotation(cell: Cell) -> bool:
     """Whether a cell is empty, or holds only symbols of significance or a rank in brackets."""
     if not isinstance(cell, str) or len(cell) > _MAX_ANNOTATION_LENGTH:
         return False
-    return not _ANNOTATION.sub("", cell)
+    return not _ANNOTATION.sub("", readable(cell))
 
 
 def filled_texts(cells: list[Cell]) -> list[str]:

@@ -41,6 +41,9 @@ def assign_roles(block: Block, options: LoadOptions) -> tuple[Roles, list[Level]
 
     _assign_from_options(roles, unknown, numbered, options)
     _assign_by_position(roles, unknown, numbered)
+    if "algorithm" not in roles and options.algorithm:
+        # A level of numbers was counted as a possible name above, but it cannot name algorithms.
+        roles["algorithm"] = Level("sheet", "", [options.algorithm])
     _refuse_fields_as_names(block, roles)
     if "algorithm" not in roles:
         raise ValueError(f"{block.sheet.source} does not name the algorithm: give algorithm='...'")
@@ -187,14 +190,24 @@ def _problems_from_suite(block: Block, options: LoadOptions, has_statistics: boo
     row_count = len(block.body)
     first_figure = cell_at(block.first_cells, block.columns[0])
     cells_are_summaries = options.cells not in (None, "runs")
-    needed_options = "suite and dim and cells"
-    if has_statistics or is_pair(first_figure) or cells_are_summaries:
-        needed_options = "suite and dim"
-        names = options.problems_for_rows(row_count)
-        if names is not None:
-            return Level("side", "", names)
-    raise ValueError(
-        f"{block.sheet.source} does not name the problems of its {counted(row_count, 'row')}. "
-        f"If the rows are the problems of a suite in order, give {needed_options}. "
-        "If they are runs on one problem, give problem."
-    )
+    is_summary = has_statistics or is_pair(first_figure) or cells_are_summaries
+    names = options.problems_for_rows(row_count)
+    if is_summary and names is not None:
+        return Level("side", "", names)
+
+    sentences = [
+        f"{block.sheet.source} does not name the problems of its {counted(row_count, 'row')}."
+    ]
+    if options.suite is not None and names is None:
+        sentences.append(
+            f"{options.suite} has another number of problems, so add a column that names them."
+        )
+    elif options.cells != "runs":
+        needed = [name for name in ("suite", "dim") if getattr(options, name) is None]
+        if not is_summary:
+            needed.append("cells")
+        sentences.append(
+            f"If the rows are the problems of a suite in order, give {' and '.join(needed)}."
+        )
+    sentences.append("If the rows are runs on one problem, give problem.")
+    raise ValueError(" ".join(sentences))
