@@ -74,14 +74,15 @@ def sweep_program(name, options):
     request = make_request(name, options.problem, dtype=options.dtype, **sizes)
     machine = Machine("gpu", options.gpu, 1, 1, int(0.6 * GPUS[options.gpu][-1]), wide=True)
     missing = np.ones((1, len(request.problems), options.runs), bool)
-    family, tasks = make_plan(request, machine, missing)[0]
-    arguments = Runner(tuple(jax.devices()), machine)._arguments(family, tasks[0])
+    group, tasks = make_plan(request, machine, missing)[0]
+    arguments = Runner(tuple(jax.devices()), machine)._arguments(group, tasks[0])
     start, advance = jitted(True)
-    chunk = jax.eval_shape(start, arguments[0])
+    chunk = jax.eval_shape(start, arguments.settings)
     if options.start:
-        start.lower(on_gpu(options.gpu, arguments[0])).compile()
+        start.lower(on_gpu(options.gpu, arguments.settings)).compile()
     shapes = jax.tree.map(lambda leaf: np.broadcast_to(leaf.dtype.type(0), leaf.shape), chunk)
-    return advance.lower(*on_gpu(options.gpu, (shapes, *arguments))), chunk.state._batch
+    lowered = advance.lower(*on_gpu(options.gpu, (shapes, *arguments, np.int32(0))))
+    return lowered, chunk.run.state._batch
 
 
 def minimize_program(name, options):

@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from jaxopt_meta import algorithms, problems
-from jaxopt_meta.backend.edits import note_package as _note_package
+from jaxopt_meta.backend.package_state import note_package as _note_package
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.registry import algorithm, list_algorithms

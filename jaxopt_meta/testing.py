@@ -3,26 +3,36 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.tree_util import Partial
+from jax.typing import ArrayLike, DTypeLike
 
+from jaxopt_meta.aliases import AnyArray, PyTree
 from jaxopt_meta.backend.compiler import quick_options
 from jaxopt_meta.backend.forms import accelerated_on, in_form, platform_of
-from jaxopt_meta.core import contract
-from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.backend.x64 import in_x64
+from jaxopt_meta.core.algorithm import Algorithm, check_fit, identified
+from jaxopt_meta.core.objectives.compiled import Objective
 from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.registry import as_algorithm
 from jaxopt_meta.core.space import make_space
 from jaxopt_meta.core.state import Search, State
-from jaxopt_meta.engine import loop
+from jaxopt_meta.engine import program
+from jaxopt_meta.engine.observers import Observer, Step, ended_if
+from jaxopt_meta.engine.runs import Outcome, RunSettings
 from jaxopt_meta.numerics.precision import cast_floats, float_type
 
 __all__ = ["check_algorithm"]
+
+_Tree = TypeVar("_Tree")
+# The lower and the upper bounds.
+_Box = tuple[AnyArray, AnyArray]
 
 _MOST_IDLE_STEPS = 1000
 # Each maps a bowl over the box, from 0 to about 1, to an objective.
@@ -40,104 +50,138 @@ _OBJECTIVES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def check_algorithm(algorithm: Algorithm | str, *, dim: int = 4, dtype: Any = None) -> None:
+def check_algorithm(
+    algorithm: Algorithm | str, *, dim: int = 4, dtype: DTypeLike | None = None
+) -> None:
     """Raise an AssertionError that names the first rule that `algorithm` breaks.
 
-    The rules: budgets are met exactly; candidates stay in the box; no NaN is proposed or kept,
-    whatever the objective returns; the best is the lowest value evaluated; a key repeats its run;
-    nothing is promoted from `dtype`; and hyperparameters can be vmapped and changed without a new
-    trace. It costs one compile.
+    The check costs one compilation. These are the rules:
+
+    - Budgets are met exactly, and candidates stay in the box.
+    - No NaN is proposed or kept, whatever the objective returns.
+    - The best value is the lowest one evaluated.
+    - The same key gives the same run.
+    - No number is promoted to a wider type than `dtype`.
+    - Hyperparameters can be vmapped, and can change without a new trace.
+
+    Args:
+        algorithm: An algorithm, or its name.
+        dim: The number of variables of the test problems.
+        dtype: "float32" or "float64". By default JAX's precision.
 
     Example:
         >>> import jaxopt_meta as jm
         >>> jm.testing.check_algorithm(jm.algorithm("random_search", population=7))
     """
-    algorithm, dtype = as_algorithm(algorithm), float_type(dtype)
-    size = algorithm.population_size(dim)
-    long = 12 * size + 307
-    plain = (np.full(dim, -5.0, dtype), np.full(dim, 10.0, dtype))
-    boxes = {
-        "a box of mixed scales": (
-            np.resize(np.array([1e-7, -1e9, 3, -2], dtype), dim),
-            np.resize(np.array([2e-7, 1e9, 3, -1], dtype), dim),
-        ),
-        "a box of fixed variables": (plain[0], plain[0]),
-    }
-    # In 64-bit mode a stray float64 constant shows as a promotion.
-    with jax.enable_x64():
-        watched = cast_floats(_Watched(inner=algorithm), dtype)
-        _check_types(watched, plain)
-        traces: list[None] = []
-
-        platform = platform_of(())
-
-        @functools.partial(jax.jit, compiler_options=quick_options(platform))
-        def run(*args: Any) -> tuple[State, _Audit]:
-            traces.append(None)
-            return in_form(accelerated_on(platform), functools.partial(_audited_run, *args))
-
-        def check(case: str, box: Any = plain, budget: int = long, objective: int = 0) -> Any:
-            state, audit = jax.device_get(run(watched, jax.random.key(0), box, budget, objective))
-            _check_run(state, audit, budget, f"{type(algorithm).__name__} with {case}")
-            return state, audit
-
-        for index, name in enumerate(_OBJECTIVES):
-            check(f"{name} values", objective=index)
-        for name, box in boxes.items():
-            check(name, box=box)
-        for budget in sorted({1, max(size - 1, 1), size, size + 1, 3 * size + 1}):
-            check(f"a budget of {budget}", budget=budget)
-        first, again = check("a key"), check("the same key")
-        chex.assert_trees_all_equal(first, again, custom_message="a key must repeat its run")
-        other = run(watched, jax.random.key(1), plain, long, 0)
-        _require(other[1].checksum != first[1].checksum, "another key must give another run")
-        nudged = jax.tree.map(lambda leaf: np.asarray(leaf * 0.99, leaf.dtype), watched)
-        run(nudged, jax.random.key(0), plain, long, 0)
-        _require(len(traces) == 1, "new hyperparameters, keys or budgets must not retrace")
+    _check(as_algorithm(algorithm), dim, float_type(dtype))
 
 
 def __dir__() -> list[str]:
     return __all__
 
 
-class _Watched(Algorithm):
-    """Notes NaN proposals and promotions, which the core would otherwise repair unseen."""
+# With 64-bit types on, a stray float64 constant shows as a promotion.
+@in_x64
+def _check(algorithm: Algorithm, dim: int, dtype: np.dtype) -> None:
+    size = algorithm.population_size(dim)
+    long_budget = 12 * size + 307
+    boxes = _boxes(dim, dtype)
+    usual_box = boxes.pop("the usual box")
+    space = make_space(usual_box).astype(dtype)
+    check_fit(algorithm, space)
+    checked = _CheckedAlgorithm(inner=identified(cast_floats(algorithm, dtype), space))
+    _check_vmap(checked, usual_box)
+    platform = platform_of(())
+    traces: list[None] = []
+
+    @functools.partial(jax.jit, compiler_options=quick_options(platform))
+    def run(*arguments: PyTree) -> Outcome:
+        traces.append(None)
+        return in_form(accelerated_on(platform), functools.partial(_audited_run, *arguments))
+
+    def check(
+        case: str, box: _Box = usual_box, budget: int = long_budget, objective: int = 0
+    ) -> Outcome:
+        outcome = jax.device_get(run(checked, jax.random.key(0), box, budget, objective))
+        _check_outcome(outcome, budget, f"{type(algorithm).__name__} with {case}")
+        return outcome
+
+    for index, name in enumerate(_OBJECTIVES):
+        check(f"{name} values", objective=index)
+    for name, box in boxes.items():
+        check(name, box=box)
+    for budget in sorted({1, max(size - 1, 1), size, size + 1, 3 * size + 1}):
+        check(f"a budget of {budget}", budget=budget)
+    first, again = check("a key"), check("the same key")
+    chex.assert_trees_all_equal(first, again, custom_message="a key must repeat its run")
+    other = run(checked, jax.random.key(1), usual_box, long_budget, 0)
+    checksums = [outcome.observed["audit"].checksum for outcome in (first, other)]
+    _require(checksums[0] != checksums[1], "another key must give another run")
+    changed = jax.tree.map(lambda leaf: np.asarray(leaf * 0.99, leaf.dtype), checked)
+    run(changed, jax.random.key(0), usual_box, long_budget, 0)
+    _require(len(traces) == 1, "new hyperparameters, keys or budgets must not retrace")
+
+
+def _boxes(dim: int, dtype: np.dtype) -> dict[str, _Box]:
+    def repeated(*numbers: float) -> np.ndarray:
+        return np.resize(np.array(numbers, dtype), dim)
+
+    return {
+        "the usual box": (repeated(-5), repeated(10)),
+        "a box of mixed scales": (repeated(1e-7, -1e9, 3, -2), repeated(2e-7, 1e9, 3, -1)),
+        "a box of fixed variables": (repeated(-5), repeated(-5)),
+    }
+
+
+class _CheckedMemory(NamedTuple):
+    inner: PyTree
+    proposed_nan: Array | bool
+
+
+class _CheckedAlgorithm(Algorithm):
+    """Notices NaN proposals and promotions. The core repairs those before an observer sees them."""
 
     inner: Algorithm
 
     def population_size(self, dim: int) -> int:
         return self.inner.population_size(dim)
 
-    def start(self, points: Array, values: Array, search: Search) -> Any:
-        return _unpromoted(self.inner.start(points, values, search), search), False
+    def start(self, points: Array, values: Array, search: Search) -> _CheckedMemory:
+        return _CheckedMemory(_unpromoted(self.inner.start(points, values, search), search), False)
 
-    def propose(self, memory: Any, search: Search) -> tuple[Array, Any]:
-        points, inner = _unpromoted(self.inner.propose(memory[0], search), search)
+    def propose(self, memory: _CheckedMemory, search: Search) -> tuple[Array, _CheckedMemory]:
+        points, inner = _unpromoted(self.inner.propose(memory.inner, search), search)
         wanted = self.inner.wanted(inner, search)
-        used = jnp.arange(len(points)) < (len(points) if wanted is None else wanted)
-        used &= jnp.arange(len(points)) < search.budget - search.evaluations
-        return points, (inner, memory[1] | (jnp.isnan(points).any(axis=1) & used).any())
+        row = jnp.arange(len(points))
+        is_used = row < search.budget - search.evaluations
+        if wanted is not None:
+            is_used &= row < wanted
+        has_nan = (jnp.isnan(points).any(axis=1) & is_used).any()
+        return points, _CheckedMemory(inner, memory.proposed_nan | has_nan)
 
-    def wanted(self, memory: Any, search: Search) -> Any:
-        return self.inner.wanted(memory[0], search)
+    def wanted(self, memory: _CheckedMemory, search: Search) -> ArrayLike | None:
+        return self.inner.wanted(memory.inner, search)
 
-    def observe(self, memory: Any, points: Array, values: Array, search: Search) -> Any:
-        return _unpromoted(self.inner.observe(memory[0], points, values, search), search), memory[1]
+    def observe(
+        self, memory: _CheckedMemory, points: Array, values: Array, search: Search
+    ) -> _CheckedMemory:
+        inner = self.inner.observe(memory.inner, points, values, search)
+        return memory._replace(inner=_unpromoted(inner, search))
 
-    def _recommend(self, memory: Any, search: Search) -> Array | None:
-        return self.inner._recommend(memory[0], search)
+    def _recommend(self, memory: _CheckedMemory, search: Search) -> Array | None:
+        return self.inner._recommend(memory.inner, search)
 
     def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
-        def inside(routine: PeriodicUpdate) -> PeriodicUpdate:
-            def within(memory: Any, change: Any) -> Any:
-                return routine.within(memory[0], change), memory[1]
+        def on_inner_memory(update: PeriodicUpdate) -> PeriodicUpdate:
+            def within(memory: _CheckedMemory, change: Callable[..., PyTree]) -> _CheckedMemory:
+                return memory._replace(inner=update.within(memory.inner, change))
 
-            return dataclasses.replace(routine, within=within)
+            return dataclasses.replace(update, within=within)
 
-        return tuple(map(inside, self.inner._periodic_updates(dim)))
+        return tuple(map(on_inner_memory, self.inner._periodic_updates(dim)))
 
 
-def _unpromoted(tree: Any, search: Search) -> Any:
+def _unpromoted(tree: _Tree, search: Search) -> _Tree:
     for leaf in jax.tree.leaves(tree):
         kind = jax.typeof(leaf)
         if jnp.issubdtype(kind.dtype, jnp.floating) and not kind.weak_type:
@@ -150,43 +194,91 @@ def _unpromoted(tree: Any, search: Search) -> Any:
 
 
 class _Audit(NamedTuple):
-    counted: Array
+    """What the checks see of a run, kept apart from the run's own record."""
+
+    evaluations: Array
     idle_steps: Array
     left_box: Array
+    proposed_nan: Array
     kept_nan: Array
     lowest: Array
     lowest_at: Array
     checksum: Array
 
 
-def _audited_run(
-    algorithm: _Watched, key: Array, box: Any, budget: Any, objective: Array, accelerated: bool
-) -> tuple[State, _Audit]:
-    lower, upper = box
-    space = make_space(box).astype(lower.dtype)
-    state = contract.init(algorithm, key, space, budget, accelerated=accelerated)
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _AuditObserver(Observer):
+    """It also ends a run that has stopped asking for evaluations."""
 
-    def evaluate(state: State, x: Array, audit: _Audit) -> Any:
-        unit = (x - lower) / jnp.where(upper > lower, upper - lower, 1)
-        told = lax.switch(objective, list(_OBJECTIVES.values()), ((unit - 0.3) ** 2).mean(axis=1))
-        values = jnp.where(jnp.isnan(told) | (jnp.arange(len(x)) >= state.asked), jnp.inf, told)
-        return (told, None), _Audit(
-            counted=audit.counted + state.asked,
-            idle_steps=jnp.where(state.asked == 0, audit.idle_steps + 1, 0),
-            left_box=audit.left_box | ~((x >= lower) & (x <= upper)).all(),
-            kept_nan=audit.kept_nan | _holds_nan(state),
-            lowest=jnp.minimum(audit.lowest, values.min()),
-            lowest_at=jnp.where(values.min() < audit.lowest, x[values.argmin()], audit.lowest_at),
-            checksum=audit.checksum + unit.sum(),
+    steers: ClassVar[bool] = True
+
+    def init(self, algorithm: Algorithm, state: State) -> _Audit:
+        zero, no = state.evaluations, jnp.array(False)
+        checksum = jnp.zeros_like(state.best_f)
+        return _Audit(zero, zero, no, no, no, state.best_f, state.best_x, checksum)
+
+    def update(self, notes: _Audit, step: Step) -> _Audit:
+        points, count, space = step.points, step.asked.asked, step.asked._space
+        is_ignored = jnp.isnan(step.costs) | (jnp.arange(len(points)) >= count)
+        values = jnp.where(is_ignored, jnp.inf, step.costs)
+        is_lower = values.min() < notes.lowest
+        is_in_box = (points >= space.lower) & (points <= space.upper)
+        return _Audit(
+            evaluations=notes.evaluations + count,
+            idle_steps=jnp.where(count == 0, notes.idle_steps + 1, 0),
+            left_box=notes.left_box | ~is_in_box.all(),
+            proposed_nan=step.told.memory.proposed_nan,
+            kept_nan=notes.kept_nan | _holds_nan(step.asked),
+            lowest=jnp.minimum(notes.lowest, values.min()),
+            lowest_at=jnp.where(is_lower, points[values.argmin()], notes.lowest_at),
+            checksum=notes.checksum + _in_unit_box(points, space.lower, space.upper).sum(),
         )
 
-    def finished(state: State, audit: _Audit) -> Array:
-        return state.done | (audit.idle_steps >= _MOST_IDLE_STEPS)
+    def steer(self, notes: _Audit, algorithm: Algorithm, state: State) -> State:
+        return ended_if(state, notes.idle_steps >= _MOST_IDLE_STEPS)
 
-    zero, no = state.evaluations, jnp.array(False)
-    audit = _Audit(zero, zero, no, no, state.best_f, state.best_x, jnp.zeros((), lower.dtype))
-    state, audit = loop.advance(loop.Moves(algorithm), evaluate, state, audit, finished=finished)
-    return state, audit._replace(kept_nan=audit.kept_nan | _holds_nan(state))
+    def finish(self, notes: _Audit, algorithm: Algorithm, state: State) -> _Audit:
+        return notes._replace(kept_nan=notes.kept_nan | _holds_nan(state))
+
+
+def _audited_run(
+    algorithm: _CheckedAlgorithm,
+    key: Array,
+    box: _Box,
+    budget: ArrayLike,
+    objective_index: ArrayLike,
+    accelerated: bool,
+) -> Outcome:
+    space = make_space(box).astype(box[0].dtype)
+    objective = Objective(
+        function=Partial(_test_function),
+        constraints=None,
+        equalities=None,
+        args=(objective_index, *box),
+        tolerance=0,
+        layout=space.layout,
+    )
+    settings = RunSettings(
+        algorithm=algorithm,
+        space=space,
+        seed=key,
+        name=0,
+        run=0,
+        budget=budget,
+        observers={"audit": _AuditObserver()},
+        recommends=True,
+    )
+    return program.run_to_the_end(settings, objective, accelerated)
+
+
+def _test_function(x: Array, index: Array, lower: Array, upper: Array) -> Array:
+    bowl = ((_in_unit_box(x, lower, upper) - 0.3) ** 2).mean()
+    return lax.switch(index, list(_OBJECTIVES.values()), bowl)
+
+
+def _in_unit_box(x: Array, lower: Array, upper: Array) -> Array:
+    return (x - lower) / jnp.where(upper > lower, upper - lower, 1)
 
 
 def _holds_nan(state: State) -> Array:
@@ -194,31 +286,30 @@ def _holds_nan(state: State) -> Array:
     return jnp.isnan(jnp.concatenate(floats, axis=None)).any()
 
 
-def _check_run(state: State, audit: _Audit, budget: int, case: str) -> None:
+def _check_outcome(outcome: Outcome, budget: int, case: str) -> None:
+    record, audit = outcome.record, outcome.observed["audit"]
     rules = {
-        "the budget must be met exactly": audit.counted == state.evaluations == budget,
+        "the budget must be met exactly": audit.evaluations == record.evaluations == budget,
         "candidates must stay in the box": not audit.left_box,
-        "no NaN may be proposed": not state.memory[1],
+        "no NaN may be proposed": not audit.proposed_nan,
         "no NaN may enter the state": not audit.kept_nan,
-        "best_f must be the lowest value evaluated": state.best_f == audit.lowest,
-        "best_x must be the point that gave best_f": (state.best_x == audit.lowest_at).all(),
+        "best_f must be the lowest value evaluated": record.cost == audit.lowest,
+        "best_x must be the point that gave best_f": (record.x == audit.lowest_at).all(),
     }
     for rule, holds in rules.items():
         _require(holds, f"{case}: {rule}")
 
 
-def _check_types(algorithm: _Watched, box: Any) -> None:
-    """A step keeps the state's types, and runs under vmap over keys and hyperparameters."""
+def _check_vmap(algorithm: _CheckedAlgorithm, box: _Box) -> None:
+    """A run can be traced under vmap over keys and hyperparameters."""
 
-    def step(algorithm: _Watched, key: Array) -> tuple[State, State]:
-        state = algorithm.init(key, box, budget=1000, dtype=box[0].dtype)
-        return state, algorithm.step(state, lambda x: (x * x).sum())
+    def run(algorithm: _CheckedAlgorithm, key: Array) -> Outcome:
+        return _audited_run(algorithm, key, box, 1000, 0, accelerated=False)
 
     pair = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), algorithm)
-    before, after = jax.eval_shape(jax.vmap(step), pair, jax.random.split(jax.random.key(0)))
-    chex.assert_trees_all_equal_shapes_and_dtypes(before, after)
+    jax.eval_shape(jax.vmap(run), pair, jax.random.split(jax.random.key(0)))
 
 
-def _require(holds: Any, rule: str) -> None:
+def _require(holds: ArrayLike, rule: str) -> None:
     if not holds:
         raise AssertionError(rule)

@@ -1,6 +1,7 @@
 import ast
 import collections
 import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -57,6 +58,25 @@ def test_imports_point_one_way():
 def test_no_modules_import_each_other_in_a_circle():
     graph = {name: set(imported_modules(path)) for name, path in MODULES.items()}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_only_the_engine_and_the_core_step_an_algorithm():
+    for name, path in MODULES.items():
+        if name.partition(".")[0] in ("core", "engine"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+                assert node.func.attr not in ("ask", "tell", "step"), f"{path}:{node.lineno}"
+            if isinstance(node, ast.ImportFrom):
+                imported = {alias.name for alias in node.names}
+                assert not imported & {"ask", "tell", "StepFunctions"}, f"{path}:{node.lineno}"
+        assert "engine.loop" not in set(imported_modules(path)), path
+
+
+def test_only_two_files_read_bytecode():
+    pattern = re.compile(r"^import dis$|\.co_(code|names|consts)\b", re.MULTILINE)
+    readers = {name for name, path in MODULES.items() if pattern.search(path.read_text())}
+    assert readers == {"backend.reading", "sweeping.resuming.digests"}
 
 
 def test_no_folder_is_a_heap():

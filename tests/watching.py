@@ -39,11 +39,11 @@ class Log:
 
 @contextlib.contextmanager
 def compilations():
-    """A list that gets an entry for every function that JAX traces or compiles meanwhile."""
+    """A list that gets an entry for every program that JAX lowers or compiles meanwhile."""
     events = []
 
     def listen(event, duration, **details):
-        if event.endswith(("jaxpr_trace_duration", "backend_compile_duration")):
+        if event.endswith(("jaxpr_to_mlir_module_duration", "backend_compile_duration")):
             events.append((event, details))
 
     jax.monitoring.register_event_duration_secs_listener(listen)

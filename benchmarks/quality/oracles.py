@@ -11,7 +11,6 @@ random points, and absolute at the optimum.
 """
 
 import argparse
-import dataclasses
 
 import cocoex
 import jax
@@ -19,7 +18,7 @@ import minionpy
 import numpy as np
 
 import jaxopt_meta as jm
-from jaxopt_meta.backend.static_function import StaticFunction
+from jaxopt_meta.engine.general_form import general_form
 from jaxopt_meta.problems.catalog import outline
 from jaxopt_meta.problems.suites.bbob import INSTANCES
 
@@ -48,8 +47,7 @@ def cases(suite, dim):
 def errors(problem, points, alone):
     objective = problem._objective(points.dtype)
     if not alone:
-        function, args = objective.function.function.general_form(*objective.args)
-        objective = dataclasses.replace(objective, function=StaticFunction(function), args=args)
+        objective = general_form(objective)
     return np.asarray(evaluate(objective, points), float)
 
 

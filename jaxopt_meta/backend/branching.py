@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.forms import is_accelerated
 
 _Tree = TypeVar("_Tree")
@@ -26,7 +27,7 @@ def when(condition: Any, update: Callable[[_Tree], _Tree], tree: _Tree) -> _Tree
     def once(carry: tuple[Any, list[Any]]) -> tuple[Any, list[Any]]:
         # Tying the inputs to the flag stops XLA from hoisting the work out of the loop.
         (flag, inputs), closed_over = lax.optimization_barrier((carry, traced.consts))
-        return ~flag, jax.core.eval_jaxpr(traced.jaxpr, closed_over, *inputs)
+        return ~flag, jax.core.eval_jaxpr(compat.jaxpr_of(traced), closed_over, *inputs)
 
     _, leaves = lax.while_loop(lambda carry: carry[0], once, (condition, leaves))
     return jax.tree.unflatten(structure, leaves)

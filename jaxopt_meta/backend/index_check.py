@@ -6,7 +6,7 @@ from typing import Any
 
 from jax.extend.core import Literal
 
-from jaxopt_meta.backend.lanes.varying import called_function
+from jaxopt_meta.backend import compat
 
 _VIEWS = ("reshape", "slice", "squeeze")
 # What JAX makes of an index before it uses it.
@@ -32,9 +32,9 @@ def _check(jaxpr: Any, views: set[Any]) -> None:
         seen = [not isinstance(atom, Literal) and atom in views for atom in atoms]
         if name in _INDEX_ARITHMETIC and all(value is not None for value in known):
             constants[equation.outvars[0]] = _INDEX_ARITHMETIC[name](*known)
-        elif (called := called_function(equation)) is not None:
-            inner = zip(called.jaxpr.invars, seen, strict=True)
-            _check(called.jaxpr, {variable for variable, is_view in inner if is_view})
+        elif (called := compat.called_program(equation)) is not None:
+            inner = zip(compat.jaxpr_of(called).invars, seen, strict=True)
+            _check(compat.jaxpr_of(called), {variable for variable, is_view in inner if is_view})
         elif name in _VIEWS and seen[0]:
             views.add(equation.outvars[0])
         elif name == "dynamic_slice" and seen[0]:

@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import JaxprEqn, Literal
 
+from jaxopt_meta.backend import compat
+
 # Of a jitted function, such as a sine's series, in equations.
 _LONGEST_FUSED = 20
 _Tree = TypeVar("_Tree")
@@ -20,9 +22,12 @@ _Tree = TypeVar("_Tree")
 
 def merged(compute: Callable[[], _Tree]) -> _Tree:
     """`compute()`, to rounding. It must have no side effects, as their order would be lost."""
+    if not compat.is_tested_version():
+        return compute()
     traced, shapes = jax.make_jaxpr(compute, return_shape=True)()
-    known: dict[Any, Any] = dict(zip(traced.jaxpr.constvars, traced.consts, strict=True))
-    waiting = list(traced.jaxpr.eqns)
+    jaxpr = compat.jaxpr_of(traced)
+    known: dict[Any, Any] = dict(zip(jaxpr.constvars, traced.consts, strict=True))
+    waiting = list(jaxpr.eqns)
 
     def read(atoms: Any) -> list[Any]:
         return [atom.val if isinstance(atom, Literal) else known[atom] for atom in atoms]
@@ -34,17 +39,19 @@ def merged(compute: Callable[[], _Tree]) -> _Tree:
                 continue
             if (turn := _turn(equation)) is None:
                 known.update(
-                    zip(equation.outvars, _bind(equation, *read(equation.invars)), strict=True)
+                    zip(
+                        equation.outvars, compat.bind(equation, *read(equation.invars)), strict=True
+                    )
                 )
             else:
                 ready[turn].setdefault(_likeness(equation), []).append(equation)
         for alike in ready[min(ready, default=0)].values():
             inputs = zip(*(read(equation.invars) for equation in alike), strict=True)
-            stacks = jax.vmap(functools.partial(_bind, alike[0]))(*map(jnp.stack, inputs))
+            stacks = jax.vmap(functools.partial(compat.bind, alike[0]))(*map(jnp.stack, inputs))
             for place, equation in enumerate(alike):
                 known.update(zip(equation.outvars, (own[place] for own in stacks), strict=True))
         waiting = [each for each in waiting if not all(atom in known for atom in each.outvars)]
-    return jax.tree.unflatten(jax.tree.structure(shapes), read(traced.jaxpr.outvars))
+    return jax.tree.unflatten(jax.tree.structure(shapes), read(jaxpr.outvars))
 
 
 def _turn(equation: JaxprEqn) -> int | None:
@@ -61,9 +68,3 @@ def _likeness(equation: JaxprEqn) -> Hashable:
     types = tuple(atom.aval.str_short() for atom in equation.invars)
     params = equation.params
     return equation.primitive.name, types, params["jaxpr"] if "jaxpr" in params else str(params)
-
-
-def _bind(equation: JaxprEqn, *inputs: Any) -> list[Any]:
-    primitive = equation.primitive
-    results = primitive.bind(*inputs, **primitive.get_bind_params(equation.params))
-    return list(results) if primitive.multiple_results else [results]

@@ -9,6 +9,7 @@ import functools
 import hashlib
 import importlib
 import importlib.util
+import math
 import numbers
 import os
 import re
@@ -53,6 +54,11 @@ class Reading(NamedTuple):
 def read(roots: dict[str, Any]) -> Reading:
     """Follow globals, closures, defaults, attributes, classes, and the user's own modules."""
     return _Reader(roots).reading
+
+
+def numbers_read_by(code: object, most_objects: float = math.inf) -> list[np.ndarray | float]:
+    """The NumPy arrays and the floats that `read` would meet among its first `most_objects`."""
+    return _NumberFinder(code, most_objects).numbers
 
 
 def is_library(module: str | None) -> bool:
@@ -107,7 +113,8 @@ class _Reader:
             {name: each.hexdigest()[:12] for name, each in hashes.items()}
             for hashes in self._hashes
         )
-        self.reading = Reading(values, code, outlines, self._libraries, sorted(self._modules))
+        modules = sorted(self._modules)
+        self.reading = Reading(values, code, outlines, self._libraries, modules)
 
     def _module_attributes(self) -> set[tuple[str, str]]:
         return {
@@ -230,6 +237,21 @@ class _Reader:
         for variable in sorted({word for kind, _, word in steps if kind == "LOAD_GLOBAL"}):
             if variable in function.__globals__:
                 yield variable, function.__globals__[variable]
+
+
+class _NumberFinder(_Reader):
+    def __init__(self, code: object, most_objects: float) -> None:
+        self.numbers: list[np.ndarray | float] = []
+        self._objects_left = most_objects
+        super().__init__({"": code})
+
+    def _read(self, name: str, value: Any, depth: int, naming: bool = True) -> None:
+        self._objects_left -= 1
+        if type(value) in (np.ndarray, float):
+            self.numbers.append(value)
+        # Other arrays are skipped, because hashing them takes time.
+        elif self._objects_left > 0 and not hasattr(type(value), "__array__"):
+            super()._read(name, value, depth, naming)
 
 
 def _home(value: Any) -> str:

@@ -1,127 +1,195 @@
-"""The setting in which users' functions and algorithms' methods are traced."""
+"""Tracing a user's code at every call, so that a run never uses an old version of it.
+
+JAX finds a compiled program again by the identity of a function, even if the data that the function
+reads has changed. So this package never gives JAX a user's function as a key. It traces the
+function anew, and uses the traced program as the key.
+"""
 
 import contextlib
-import dis
+import dataclasses
 import functools
 import itertools
-import random
-import re
-import types
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr
 
-from jaxopt_meta.backend.static_function import is_users, reachable
+from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend import compat, numpy_data
+from jaxopt_meta.backend.program_key import ProgramKey, program_key
 
-TRACING_ERRORS = (
+_TRACING_ERRORS = (
     jax.errors.ConcretizationTypeError,
     jax.errors.TracerArrayConversionError,
     jax.errors.TracerIntegerConversionError,
     jax.errors.NonConcreteBooleanIndexError,
 )
-_METHODS = ("start", "propose", "wanted", "observe")
-_MAKERS = ("default_rng", "RandomState", "Random", "SystemRandom", "PCG64", "MT19937", "Philox")
+# This value is a part of the key of every trace that JAX keeps. Under a new value, none is reused.
+_trace_number = jax.make_user_context(0)
+_trace_numbers = itertools.count(1)
 
 
-def tracing_functions(functions: Any) -> contextlib.AbstractContextManager[None]:
-    """Around the calls of a problem's functions."""
-    return _tracing(
-        "the objective",
-        reachable(functions),
-        untraceable="JAX cannot trace the objective or a constraint ({}): write it with "
-        "jax.numpy, or pass jit=False to minimize or Problem",
-        source_of_noise="use stochastic=True and its key, or jit=False",
-        # Making the same data from the same seed each time is no mistake.
-        may_seed=True,
-    )
+class UserCode(NamedTuple):
+    """The code that is being traced, and what to tell its author when something is wrong.
+
+    Attributes:
+        root: The function or the algorithm.
+        name: What messages call it.
+        if_untraceable: The message for code that JAX cannot trace. `{}` stands for the cause.
+        if_random: Where the code should take its random numbers from.
+    """
+
+    root: object
+    name: str
+    if_untraceable: str
+    if_random: str
 
 
-def tracing_methods(algorithm: Any) -> contextlib.AbstractContextManager[None]:
-    """Around the calls of an algorithm's methods."""
-    held = reachable(algorithm, _METHODS)
-    own = (each for each in held if hasattr(type(each), "propose") and is_users(type(each)))
-    name = type(next(own, algorithm)).__name__
-    return _tracing(
-        name,
-        held,
-        untraceable=f"{name}'s methods are compiled, and JAX cannot trace them ({{}}): use "
-        "jax.numpy for NumPy, search.random for random numbers, and jnp.where for an if. "
-        "An optimiser in plain NumPy takes part in a sweep through external()",
-        source_of_noise="draw from search.random",
-        may_seed=False,
-    )
+class Trace(NamedTuple):
+    """One trace of a function.
+
+    Attributes:
+        closed: The traced program with its constants, which are the arrays that the function reads.
+        key: The key of the program without the values of those constants.
+        outputs: The structure of what the function returns.
+    """
+
+    closed: ClosedJaxpr
+    key: ProgramKey
+    outputs: jax.tree_util.PyTreeDef
+
+
+@dataclasses.dataclass(frozen=True)
+class Program:
+    """A traced function that takes its constants first. Two are equal if they compute the same."""
+
+    key: ProgramKey
+    derivative_key: ProgramKey | None
+    outputs: jax.tree_util.PyTreeDef
+    jaxpr: Jaxpr = dataclasses.field(compare=False, repr=False)
+
+    def __call__(self, constants: list[jax.Array], *arguments: PyTree, **named: PyTree) -> PyTree:
+        inputs = jax.tree.leaves((arguments, named))
+        results = jax.core.eval_jaxpr(self.jaxpr, constants, *inputs)
+        return jax.tree.unflatten(self.outputs, results)
+
+
+def trace_now(function: Callable[..., PyTree], arguments: PyTree, code: UserCode) -> Trace:
+    """Trace `function(*arguments)` with the code and the data as they are now.
+
+    Args:
+        function: Calls the user's code.
+        arguments: A tuple of pytrees. Only the shapes and the types of their leaves are used.
+        code: Describes the user's code for messages.
+    """
+    generator_before = _state_of_numpys_generator()
+    with explained(code):
+        trace = _trace_in_this_precision(function, arguments, code)
+        is_random = _state_of_numpys_generator() != generator_before
+        if not is_random and _is_new(code, trace):
+            again = _trace(function, arguments)
+            is_random = program_key(again.closed).digest != program_key(trace.closed).digest
+    if is_random:
+        warnings.warn(
+            f"{code.name} draws from np.random or another generator, or reads something else that "
+            "changes at every call. Such code runs only while JAX traces it, so every evaluation "
+            f"gets the same numbers: {code.if_random}",
+            stacklevel=1,
+        )
+    return trace
+
+
+def with_constants(trace: Trace, derivative_key: ProgramKey | None = None) -> jax.tree_util.Partial:
+    """The traced function as a pytree whose leaves are its constants.
+
+    New constants of the same shapes then need no new compilation.
+    """
+    jaxpr = compat.without_constants(trace.closed)
+    if trace.key.numpy_types:
+        # A jitted function holds its constants itself. JAX keeps our program for a long time.
+        jaxpr = compat.with_copied_arrays(jaxpr)
+    program = Program(trace.key, derivative_key, trace.outputs, jaxpr)
+    return jax.tree_util.Partial(program, numpy_data.copied_constants(trace.closed.consts))
 
 
 @contextlib.contextmanager
-def _tracing(
-    subject: str, held: list[Any], *, untraceable: str, source_of_noise: str, may_seed: bool
-) -> Iterator[None]:
-    """Keep matrix products exact, explain what JAX cannot trace, and warn of frozen noise."""
-    codes = [each.__code__ for each in held if type(each) is types.FunctionType and is_users(each)]
-    uses = set().union(*map(_uses_of_generators, codes))
-    generators = _generators([*held, random] if "import" in uses else held)
-    before = [_numbers(state()) for _, state in generators]
+def explained(code: UserCode) -> Iterator[None]:
+    """The context for calls of a user's code on traced arrays.
+
+    It keeps matrix products in full precision, and adds advice to JAX's errors.
+    """
     try:
         with jax.default_matmul_precision("highest"):
             yield
     except Exception as error:
-        cause = error if isinstance(error, TRACING_ERRORS) else error.__cause__
-        if isinstance(cause, TRACING_ERRORS):
-            raise TypeError(untraceable.format(type(cause).__name__)) from error
-        # NumPy habits, and libraries that report a traced array in words of their own.
-        if re.search("Tracer|JAX arrays", str(error)):
-            error.add_note(untraceable.format("see above"))
+        cause = error if isinstance(error, _TRACING_ERRORS) else error.__cause__
+        if isinstance(cause, _TRACING_ERRORS):
+            raise TypeError(code.if_untraceable.format(type(cause).__name__)) from error
+        note = code.if_untraceable.format("see above")
+        if compat.is_about_traced_array(error) and note not in getattr(error, "__notes__", ()):
+            error.add_note(note)
         raise
-    finally:
-        pairs = zip(generators, before, strict=True)
-        sources = [source for (source, state), old in pairs if _numbers(state()) != old]
-        if "unseeded" in uses or ("seeded" in uses and not may_seed):
-            sources.append("a generator that it makes")
-        if sources:
-            warnings.warn(
-                f"{subject} draws from {sources[0]}, which runs only while JAX compiles, so every "
-                f"call gets the same numbers: {source_of_noise}",
-                stacklevel=1,
-            )
 
 
-def _generators(held: list[Any]) -> list[tuple[str, Callable[[], Any]]]:
-    """The generators within reach: a name for each, and a function that gives its state."""
-    found: list[Any] = [("np.random", functools.partial(np.random.get_state, legacy=False))]
-    for each in held:
-        if isinstance(each, types.BuiltinMethodType | types.MethodType):
-            each = each.__self__
-        if each is random or type(each) is random.Random:
-            found.append(("Python's random module", each.getstate))
-        elif isinstance(each, np.random.RandomState):
-            found.append(("a NumPy generator", functools.partial(each.get_state, legacy=False)))
-        elif isinstance(each, np.random.Generator):
-            state = functools.partial(getattr, each.bit_generator, "state")
-            found.append(("a NumPy generator", state))
-    return found
+def _trace_in_this_precision(
+    function: Callable[..., PyTree], arguments: PyTree, code: UserCode
+) -> Trace:
+    """See `numpy_data` for the fault that this guards against."""
+    try:
+        trace = _trace(function, arguments)
+    except Exception:
+        if not numpy_data.has_stale_copy(code.root):
+            raise
+    else:
+        types = trace.key.numpy_types | numpy_data.types_of(trace.closed.consts)
+        if not (numpy_data.may_be_stale(types) and numpy_data.has_stale_copy(code.root)):
+            return trace
+        del trace  # It holds the stale copy.
+    numpy_data.drop_stale_copies(code.root)
+    return _trace(function, arguments)
 
 
-def _numbers(state: Any) -> object:
-    # Flattened, since the state of a user's own bit generator may have any form.
-    return [
-        leaf.tolist() if isinstance(leaf, np.ndarray) else leaf for leaf in jax.tree.leaves(state)
-    ]
+def _trace(function: Callable[..., PyTree], arguments: PyTree) -> Trace:
+    def once() -> tuple[ClosedJaxpr, PyTree]:
+        # JAX has never seen this lambda, so it has no earlier trace of it.
+        return jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
+
+    closed, shapes = once()
+    if _may_hold_an_old_trace(closed):
+        with _trace_number(next(_trace_numbers)):
+            closed, shapes = once()
+    key = program_key(compat.without_constants(closed))
+    return Trace(closed, key, jax.tree.structure(shapes))
+
+
+def _may_hold_an_old_trace(traced: ClosedJaxpr | Jaxpr) -> bool:
+    """`lax.scan`, `lax.cond` and their like remember the trace of a function that they were given.
+
+    So does `jax.jit`, but there the user has asked for it.
+    """
+    for equation in compat.jaxpr_of(traced).eqns:
+        if compat.is_jit_call(equation):
+            continue
+        for inner in compat.inner_programs(equation):
+            if not compat.has_custom_rules(equation) or _may_hold_an_old_trace(inner):
+                return True
+    return False
+
+
+def _is_new(code: UserCode, trace: Trace) -> bool:
+    """Whether this code gives this program for the first time."""
+    definition = getattr(code.root, "__code__", type(code.root))
+    return next(_counter_of(id(definition), trace.key.digest)) == 0
 
 
 @functools.lru_cache(maxsize=1024)
-def _uses_of_generators(code: types.CodeType) -> frozenset[str]:
-    """Whether `code` makes a "seeded" or an "unseeded" generator, and has an "import" of random."""
-    steps = [
-        step for step in dis.get_instructions(code) if step.opname not in ("PRECALL", "PUSH_NULL")
-    ]
-    uses = set()
-    for step, following in itertools.pairwise(steps):
-        if step.opname == "IMPORT_NAME" and step.argval == "random":
-            uses.add("import")
-        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_GLOBAL") and step.argval in _MAKERS:
-            uses.add("unseeded" if (following.opname, following.arg) == ("CALL", 0) else "seeded")
-    nested = (constant for constant in code.co_consts if isinstance(constant, types.CodeType))
-    return frozenset(uses.union(*map(_uses_of_generators, nested)))
+def _counter_of(definition: int, digest: str) -> Iterator[int]:
+    return itertools.count()
+
+
+def _state_of_numpys_generator() -> list[bytes]:
+    state = np.random.get_state(legacy=False)
+    return [np.asarray(part).tobytes() for part in jax.tree.leaves(state)]

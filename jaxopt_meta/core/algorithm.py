@@ -7,7 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike, DTypeLike
 
+from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend.program_key import ProgramKey, program_key
+from jaxopt_meta.backend.tracing import trace_now
 from jaxopt_meta.checks import is_traced, whole_number
 from jaxopt_meta.core import contract
 from jaxopt_meta.core.periodic_update import PeriodicUpdate
@@ -15,6 +19,7 @@ from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.settings import Settings
 from jaxopt_meta.core.space import Space, make_space
 from jaxopt_meta.core.state import Search, State
+from jaxopt_meta.core.user_code import algorithm_code
 from jaxopt_meta.numerics.precision import float_type, has_x64, needs_x64
 from jaxopt_meta.numerics.random import checked_key
 
@@ -48,91 +53,112 @@ class Algorithm(Settings):
             raise TypeError(f"{type(self).__name__} needs a field such as `population: int = 30`")
         return self.population
 
-    def start(self, points: Array, values: Array, search: Search) -> Any:
-        """Return the memory, any pytree of arrays, from the evaluated first population."""
+    def start(self, points: Array, values: Array, search: Search) -> PyTree:
+        """Return the first memory, which may be any pytree of arrays.
+
+        Args:
+            points: The first population, [population, dim].
+            values: Their values, [population].
+            search: The box, the random numbers and the progress of the run.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define start")
 
-    def propose(self, memory: Any, search: Search) -> tuple[Array, Any]:
-        """Return the next [batch, dim] points and the memory. The batch size never changes."""
+    def propose(self, memory: PyTree, search: Search) -> tuple[Array, PyTree]:
+        """Return the next points, [batch, dim], and the memory. The batch size never changes."""
         raise NotImplementedError(f"{type(self).__name__} must define propose")
 
-    def wanted(self, memory: Any, search: Search) -> Any:
-        """How many leading rows of the batch just proposed to evaluate; None for all."""
+    def wanted(self, memory: PyTree, search: Search) -> ArrayLike | None:
+        """Return how many leading rows of the last proposal to evaluate. None means all."""
         return None
 
-    def observe(self, memory: Any, points: Array, values: Array, search: Search) -> Any:
-        """Return the memory after the clipped `points` scored `values`.
+    def observe(self, memory: PyTree, points: Array, values: Array, search: Search) -> PyTree:
+        """Return the memory after a batch has been evaluated.
 
-        Rows from `search.count` on were not evaluated, and have the worst value.
+        Args:
+            memory: As `propose` returned it.
+            points: The proposed points, clipped to the box, [batch, dim].
+            values: Their values, [batch]. Rows from `search.count` on were not evaluated, and have
+                the worst value.
+            search: As in `propose`, but its best point and its counts include this batch.
         """
         raise NotImplementedError(f"{type(self).__name__} must define observe")
 
-    def _recommend(self, memory: Any, search: Search) -> Array | None:
-        """The point to use, if the algorithm knows better than the best one evaluated."""
+    def _recommend(self, memory: PyTree, search: Search) -> Array | None:
+        """The point to use, [dim], if the algorithm knows a better one than the best evaluated."""
         return None
 
-    def _has_converged(self, memory: Any) -> Array | None:
-        """Whether to end the run, and false for a memory of zeros; None if it never ends one."""
+    def _has_just_restarted(self, memory: PyTree) -> Array | None:
+        """Whether it has learned nothing since its last restart. None if it never restarts."""
         return None
 
-    def _has_just_restarted(self, memory: Any) -> Array | None:
-        """Whether it has learned nothing since its last restart; None if it never restarts."""
-        return None
-
-    def _restart_if(self, memory: Any, now: Array) -> Any:
-        """If `now` holds, a memory with which it restarts as soon as it can."""
+    def _restart_if(self, memory: PyTree, now: Array) -> PyTree:
+        """If `now` is true, a memory with which the algorithm restarts as soon as it can."""
         return memory
 
     def _periodic_updates(self, dim: int) -> tuple[PeriodicUpdate, ...]:
-        """The dear work that it does only now and then."""
+        """The expensive updates that it does only in some steps."""
         return ()
 
     def init(
         self,
         key: Array,
-        bounds: Any = None,
+        bounds: PyTree = None,
         *,
         budget: int | None = None,
         dim: int | None = None,
-        x0: Any = None,
-        scale: Any = None,
-        integrality: Any = None,
-        steps: Any = None,
-        dtype: Any = None,
+        x0: PyTree = None,
+        scale: PyTree = None,
+        integrality: PyTree = None,
+        steps: PyTree = None,
+        log_scale: PyTree = None,
+        dtype: DTypeLike | None = None,
     ) -> State:
-        """Begin a run. The arguments mean what they do in `minimize`.
+        """Begin a run.
 
-        A `Problem` in place of `bounds` gives its box and its discrete variables.
+        Args:
+            key: The JAX key that decides all random numbers of the run.
+            bounds: As in `minimize`. Or a `Problem`, which gives its bounds and its discrete
+                variables.
+            budget, dim, x0, scale, integrality, steps, log_scale, dtype: As in `minimize`.
         """
         variables = {"dim": dim, "integrality": integrality, "steps": steps}
         if isinstance(bounds, Problem):
-            for name in (name for name, given in variables.items() if given is not None):
-                raise bounds._already_fixes(name)
-            space = bounds._started_at(x0, scale)._space
+            for name, given in variables.items():
+                if given is not None:
+                    raise bounds._already_fixes(name)
+            space = bounds._with_search_options(x0, scale, log_scale)._space
         else:
-            space = make_space(bounds, x0=x0, scale=scale, **variables)
+            space = make_space(bounds, x0=x0, scale=scale, log_scale=log_scale, **variables)
         check_fit(self, space)
-        budget, dtype = checked_budget(budget, space.layout.dim), float_type(dtype)
+        budget = checked_budget(budget, space.layout.dim)
+        dtype = float_type(dtype)
         if needs_x64(dtype, 0 if is_traced(budget) else budget) and not has_x64():
             raise ValueError(
                 f"dtype={dtype.name} with budget={budget} needs JAX's 64-bit types: "
                 "run your loop inside `with jax.enable_x64():`"
             )
-        return contract.init(self, checked_key(key), space.astype(dtype), budget)
+        space = space.astype(dtype)
+        return contract.init(identified(self, space), checked_key(key), space, budget)
 
-    def ask(self, state: State) -> tuple[Any, State]:
-        """The next candidates, [batch, ...], and the state to pass to `tell`."""
+    def ask(self, state: State) -> tuple[PyTree, State]:
+        """Return the next candidates, [batch, ...], and the state to pass to `tell`."""
         points, state = contract.ask(self, _checked_state(state))
         return state._space.layout.unflatten(points), state
 
-    def tell(self, state: State, values: Any, violations: Any = None) -> State:
-        """Enter one value to minimise for each candidate, and its violation if constrained."""
-        awaited = _checked_state(state)._awaits_tell
-        if not is_traced(awaited) and not np.all(awaited):
+    def tell(self, state: State, values: ArrayLike, violations: ArrayLike | None = None) -> State:
+        """Enter the results of the candidates that `ask` returned.
+
+        Args:
+            state: The state that `ask` returned.
+            values: One value to minimise for each candidate, [batch].
+            violations: With constraints, each candidate's violation, [batch]. 0 is feasible.
+        """
+        awaits_tell = _checked_state(state)._awaits_tell
+        if not is_traced(awaits_tell) and not np.all(awaits_tell):
             raise ValueError("tell needs the state that ask returned: x, state = ask(state)")
 
-        def checked(name: str, numbers: Any) -> Array:
-            numbers = jnp.asarray(numbers, state.best_f.dtype)
+        def checked(name: str, given: ArrayLike) -> Array:
+            numbers = jnp.asarray(given, state.best_f.dtype)
             if numbers.shape != (state._batch,):
                 raise ValueError(
                     f"{name} must have the shape ({state._batch},), one number for each "
@@ -144,8 +170,13 @@ class Algorithm(Settings):
             violations = checked("violations", violations)
         return contract.tell(self, state, checked("values", values), violations)
 
-    def step(self, state: State, fn: Callable[..., Any]) -> State:
-        """Ask, evaluate `fn` on every candidate, and tell. A `Problem` brings its constraints."""
+    def step(self, state: State, fn: Callable[..., ArrayLike]) -> State:
+        """Ask, evaluate every candidate, and tell.
+
+        Args:
+            state: The state from `init` or from the last step.
+            fn: A JAX function of one candidate. Or a `Problem`, which brings its constraints.
+        """
         if not isinstance(fn, Problem):
             candidates, state = self.ask(state)
             return self.tell(state, jax.vmap(fn)(candidates))
@@ -158,14 +189,36 @@ class Algorithm(Settings):
         return self.tell(state, fn._value_of(costs), violations)
 
 
-def _checked_state(state: Any) -> State:
+def code_key(algorithm: Algorithm, space: Space) -> ProgramKey | None:
+    """A key of what the algorithm's code does now. None if a user wrote none of that code.
+
+    Args:
+        algorithm: Its `float` settings must be scalars.
+        space: The space that it will search, in the precision of the run.
+    """
+    if algorithm._is_built_in:
+        return None
+    key = jax.ShapeDtypeStruct((2,), np.uint32)
+    budget = jax.ShapeDtypeStruct((), np.int32)
+    arguments = algorithm, space, key, budget
+    trace = trace_now(contract.call_every_method, arguments, algorithm_code(algorithm))
+    return program_key(trace.closed)
+
+
+def identified(algorithm: Algorithm, space: Space) -> Algorithm:
+    """The algorithm with its `code_key`, so that JAX compiles it again after an edit."""
+    key = code_key(algorithm, space)
+    return algorithm if key is None else algorithm._with_code_key(key)
+
+
+def _checked_state(state: object) -> State:
     if not isinstance(state, State):
         raise TypeError(f"state must be a State from init, ask or tell, got {type(state).__name__}")
     return state
 
 
-def checked_budget(budget: Any, dim: int) -> Any:
-    """A user's budget, by default 10,000 evaluations a variable. It may be traced."""
+def checked_budget(budget: object, dim: int) -> Any:
+    """A user's budget: an int, or a traced integer. The default is 10,000 for each variable."""
     if budget is None:
         return _EVALUATIONS_PER_VARIABLE * dim
     if isinstance(budget, jax.core.Tracer) and budget.shape == ():

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxopt_meta.backend.numpy_data import unremembered
+from jaxopt_meta.backend.numpy_data import new_view
 from jaxopt_meta.checks import is_traced
 
 
@@ -117,7 +117,7 @@ class Layout:
 
     def flatten_batch(self, candidates: Any, library: Any = jnp) -> Any:
         """The inverse of `unflatten`."""
-        leaves = map(unremembered, self.structure.flatten_up_to(candidates))
+        leaves = map(new_view, self.structure.flatten_up_to(candidates))
         parts = []
         for leaf, shape in zip(map(library.asarray, leaves), self.shapes, strict=True):
             leading = leaf.shape[: leaf.ndim - len(shape)]

@@ -1,24 +1,31 @@
-"""An Optax transformation as part of a compiled program."""
+"""An Optax transformation as a part of a compiled program."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Callable
 
-import jax
-
-from jaxopt_meta.backend.static_function import StaticFunction
+from jaxopt_meta.aliases import PyTree
 
 
-@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class StaticFunction:
+    """One of an `Optimizer`'s functions. Stored manifests hash this class's name and its field."""
+
+    function: Callable[..., PyTree]
+
+    def __call__(self, *arguments: PyTree, **named: PyTree) -> PyTree:
+        return self.function(*arguments, **named)
+
+
 @dataclasses.dataclass(frozen=True)
 class Optimizer:
-    """Equal for transformations built alike, so that a new `optax.lbfgs()` compiles nothing."""
+    """A checked Optax transformation. Its `update` ignores keywords that it does not need."""
 
     init: StaticFunction
     update: StaticFunction
 
 
-def as_optimizer(name: str, given: Any) -> Optimizer:
-    """Check the user's argument `name`. The result's `update` ignores spare keywords."""
+def as_optimizer(name: str, given: object) -> Optimizer:
+    """Check the user's argument `name`."""
     if isinstance(given, Optimizer):
         return given
     if not all(callable(getattr(given, method, None)) for method in ("init", "update")):
@@ -27,5 +34,5 @@ def as_optimizer(name: str, given: Any) -> Optimizer:
         )
     import optax
 
-    given = optax.with_extra_args_support(given)
-    return Optimizer(StaticFunction(given.init), StaticFunction(given.update))
+    transformation = optax.with_extra_args_support(given)
+    return Optimizer(StaticFunction(transformation.init), StaticFunction(transformation.update))

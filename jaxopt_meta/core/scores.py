@@ -6,15 +6,15 @@ violation; and NaN, +inf or a row that was not evaluated M/2. Differences of sco
 """
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxopt_meta.numerics import fastmath
 
 
-def worst_score(dtype: Any) -> float:
+def worst_score(dtype: DTypeLike) -> float:
     """The score that ranks last."""
     return float(jnp.finfo(dtype).max) / 2
 

@@ -1,23 +1,38 @@
-"""Immutable, checked hyperparameters. Real numbers are pytree leaves; the rest is static."""
+"""Immutable, checked hyperparameters.
 
+A `float` setting is a pytree leaf, so it can change without a new compilation. Every other setting
+is static: changing it compiles a new program.
+"""
+
+import copy
 import dataclasses
 import inspect
-from collections.abc import Sequence
-from typing import Any, dataclass_transform
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Self, dataclass_transform
 
 import jax
+from jax.tree_util import GetAttrKey
 
+from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend.program_key import ProgramKey
 from jaxopt_meta.checks import boolean, real_number, unknown_name, whole_number
+from jaxopt_meta.core.optimizer import Optimizer
 
 
 def setting(
-    default: Any,
+    default: object,
     *,
     minimum: float | None = None,
     maximum: float | None = None,
     choices: Sequence[str] | None = None,
 ) -> Any:
-    """Declare a hyperparameter of an algorithm with its legal range or its choices."""
+    """Declare a hyperparameter of an algorithm.
+
+    Args:
+        default: The value that it has unless the user gives another.
+        minimum, maximum: The range of a number. Both ends are allowed.
+        choices: The allowed values of a text.
+    """
     rules = {"minimum": minimum, "maximum": maximum, "choices": choices}
     return dataclasses.field(default=default, metadata=rules)
 
@@ -33,7 +48,7 @@ class Settings:
         cls.__signature__ = _signature(cls)  # type: ignore[attr-defined]
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
 
-    def _assign(self, *positional: Any, **given: Any) -> None:
+    def _assign(self, *positional: object, **given: object) -> None:
         owner = type(self).__name__
         fields = setting_fields(self)
         if positional:
@@ -45,7 +60,7 @@ class Settings:
             if value is dataclasses.MISSING:
                 raise TypeError(f"{owner} needs the parameter {name}")
             vars(self)[name] = _checked(f"{owner}'s {name}", field, value)
-        # Settled here, since JAX's transformations put anything, even None, in place of a leaf.
+        # Decided now, because JAX's transformations put anything, even None, in place of a leaf.
         vars(self)["_leaves"] = tuple(
             name for name, field in fields.items() if _is_dynamic(field, vars(self)[name])
         )
@@ -54,18 +69,67 @@ class Settings:
     def __post_init__(self) -> None:
         """Check rules that involve several fields."""
 
-    def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+    def _flatten(self) -> tuple[list[tuple[GetAttrKey, PyTree]], "_Structure"]:
         values = vars(self)
-        names = values["_leaves"]
-        static = tuple((name, values[name]) for name in setting_fields(self) if name not in names)
-        return [(jax.tree_util.GetAttrKey(name), values[name]) for name in names], (names, static)
+        leaf_names = values["_leaves"]
+        static = [(name, values[name]) for name in setting_fields(self) if name not in leaf_names]
+        code_key = values.get("_code_key")
+        compared = static
+        if code_key is not None:
+            # The key says what the functions do. A new function that does the same is no change.
+            compared = [(name, value) for name, value in static if not _is_function(value)]
+        leaves = [(GetAttrKey(name), values[name]) for name in leaf_names]
+        return leaves, _Structure(leaf_names, tuple(compared), code_key, tuple(static))
 
     @classmethod
-    def _unflatten(cls, structure: tuple[Any, ...], leaves: Any) -> Any:
-        names, static = structure
+    def _unflatten(cls, structure: "_Structure", leaves: Iterable[PyTree]) -> Self:
         settings = object.__new__(cls)
-        vars(settings).update(zip(names, leaves, strict=True), **dict(static), _leaves=names)
+        values = vars(settings)
+        values.update(zip(structure.leaf_names, leaves, strict=True))
+        values.update(structure.static)
+        values["_leaves"] = structure.leaf_names
+        if structure.code_key is not None:
+            values["_code_key"] = structure.code_key
         return settings
+
+    def _with_code_key(self, key: ProgramKey) -> Self:
+        """A copy for which JAX finds only programs that were compiled from the same code."""
+        settings = copy.copy(self)
+        vars(settings)["_code_key"] = key
+        return settings
+
+    @property
+    def _code_digest(self) -> str | None:
+        key = vars(self).get("_code_key")
+        return None if key is None else key.digest
+
+    @property
+    def _is_built_in(self) -> bool:
+        """Whether this package's code, with plain settings, decides all that the object does."""
+        if type(self).__module__.partition(".")[0] != "jaxopt_meta":
+            return False
+        for name in setting_fields(self):
+            value = getattr(self, name)
+            if isinstance(value, Settings):
+                if not value._is_built_in:
+                    return False
+            elif _is_function(value):
+                return False
+        return True
+
+
+@dataclasses.dataclass(frozen=True)
+class _Structure:
+    """The static part of a `Settings` pytree. JAX compiles again when it changes."""
+
+    leaf_names: tuple[str, ...]
+    compared: tuple[tuple[str, Hashable], ...]
+    code_key: ProgramKey | None
+    static: tuple[tuple[str, object], ...] = dataclasses.field(compare=False)
+
+
+def _is_function(value: object) -> bool:
+    return callable(value) or isinstance(value, Optimizer)
 
 
 def _check_declarations(settings: type) -> None:
@@ -98,7 +162,7 @@ def _signature(settings: type) -> inspect.Signature:
     )
 
 
-def _is_dynamic(field: dataclasses.Field, value: Any) -> bool:
+def _is_dynamic(field: dataclasses.Field, value: object) -> bool:
     is_real = "float" in _kinds(field) and value is not None and not callable(value)
     return is_real or isinstance(value, Settings)
 
@@ -113,7 +177,7 @@ def _kinds(field: dataclasses.Field) -> set[str]:
     return {kind.strip() for kind in written.split("|")}
 
 
-def _checked(name: str, field: dataclasses.Field, value: Any) -> Any:
+def _checked(name: str, field: dataclasses.Field, value: object) -> Any:
     kinds, rules = _kinds(field), field.metadata
     if value is None and "None" in kinds:
         return value

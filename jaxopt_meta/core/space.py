@@ -134,8 +134,16 @@ def make_space(
     scale: Any = None,
     integrality: Any = None,
     steps: Any = None,
+    log_scale: Any = None,
 ) -> Space:
     """Check a user's description of the variables, and flatten it."""
+    space = _linear_space(bounds, dim, x0, scale, integrality, steps)
+    return space if log_scale is None else space.on_log_scale(log_scale)
+
+
+def _linear_space(
+    bounds: Any, dim: int | None, x0: Any, scale: Any, integrality: Any, steps: Any
+) -> Space:
     if bounds is None and x0 is None:
         raise ValueError("give bounds=(lower, upper), or x0= for an algorithm that needs no box")
     lower, upper = (None, None) if bounds is None else split_bounds(bounds)

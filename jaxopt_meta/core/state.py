@@ -1,12 +1,15 @@
 """The state of one run, and the view of it that an algorithm gets."""
 
 import dataclasses
+from collections.abc import Hashable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.core.record import Record
 from jaxopt_meta.core.space import Space
 from jaxopt_meta.numerics.random import Random
@@ -24,33 +27,39 @@ class State:
         budget: The number of evaluations that the run may spend.
     """
 
-    memory: Any
+    memory: PyTree
     asked: Array
     budget: Array
     _record: Record
     _space: Space
-    _points: Any
+    # The last batch in the coordinates of the search, [batch, dim].
+    _points: Array
     _awaits_tell: Array
-    _first_scores: Any
+    # The scores of the first population, padded to whole batches.
+    _first_scores: Array
+    # The seed of the run, and that of the present step.
     _seed: Array
     _stream: Array
     _steps: Array
-    # Runs on after a stop at the target, so that batched runs keep one schedule.
+    # The evaluations asked for. Unlike the record's count, this goes on after an early stop, so
+    # that runs in one batch keep the same schedule.
     _clock: Array
-    # The algorithm's own recommendation, flat; None if it makes none.
-    _recommended: Any
+    # The algorithm's own recommendation, [dim]. None if it makes none.
+    _recommended: Array | None
     _batch: int = dataclasses.field(metadata={"static": True})
-    # Whether the accelerator's loop drives the run.
+    # Whether the accelerator's form of the loop steps the run.
     _accelerated: bool = dataclasses.field(default=False, metadata={"static": True})
+    # After a user's algorithm is edited, this makes JAX compile `ask` and `tell` again.
+    _code_digest: Hashable = dataclasses.field(default=None, metadata={"static": True})
 
     @property
-    def best_x(self) -> Any:
+    def best_x(self) -> PyTree:
         """The best candidate so far: feasible if any was, or else the least violating."""
         return self._space.layout.unflatten(self._record.x)
 
     @property
-    def recommendation(self) -> Any:
-        """The point to use: a strategy's mean, which noise does not mislead, or else `best_x`."""
+    def recommendation(self) -> PyTree:
+        """The point to use under noise: an evolution strategy's mean, or else `best_x`."""
         point = self._record.x if self._recommended is None else self._recommended
         return self._space.layout.unflatten(point)
 
@@ -113,7 +122,7 @@ class Search:
         return len(self.lower)
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> np.dtype:
         """The run's floating-point type."""
         return self.lower.dtype
 

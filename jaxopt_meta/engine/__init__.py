@@ -1,1 +1,1 @@
-"""The one loop, over one run or many, and its curves."""
+"""The run layer: the compiled loop, the loop for Python objectives, and their observers."""

@@ -1,32 +1,38 @@
-"""Compiling one function for a whole suite, instead of each of its members.
+"""Compiling one function for a whole suite, instead of one for each of its members.
 
-A function may offer `general_form(*args)`: a function common to its suite, and the arguments, of
-the same shapes for all, under which that gives the same values.
+A built-in function may have a method `general_form(*args)`. It returns a function that the whole
+suite shares, and the arguments with which that function gives the same values. These arguments have
+the same shapes for all members.
 """
 
 import collections
 import dataclasses
 
-from jaxopt_meta.backend.static_function import StaticFunction
-from jaxopt_meta.core.objective import Objective
+from jax.tree_util import Partial
 
-# Fewer members than this compile faster on their own.
+from jaxopt_meta.core.objectives.compiled import Objective
+
+# Fewer members than this compile faster one by one.
 _FEWEST_MEMBERS = 12
 
 
 def in_general_form(objectives: list[Objective]) -> list[Objective]:
-    """The objectives, with those that have a general form in it if there are enough of them."""
-    forms = [_general_form(objective) for objective in objectives]
-    members = collections.Counter(form.function for form in forms if form is not None)
-    return [
-        form if form is not None and members[form.function] >= _FEWEST_MEMBERS else objective
-        for objective, form in zip(objectives, forms, strict=True)
-    ]
+    """Replace objectives with their general form, where enough of them share one."""
+    forms = [general_form(objective) for objective in objectives]
+    members = collections.Counter(form.function.func for form in forms if form is not None)
+    chosen = []
+    for objective, form in zip(objectives, forms, strict=True):
+        if form is not None and members[form.function.func] >= _FEWEST_MEMBERS:
+            chosen.append(form)
+        else:
+            chosen.append(objective)
+    return chosen
 
 
-def _general_form(objective: Objective) -> Objective | None:
-    form = getattr(objective.function.function, "general_form", None)
-    if not callable(form):
+def general_form(objective: Objective) -> Objective | None:
+    """The objective in its general form, or None if it has none."""
+    method = getattr(objective.function.func, "general_form", None)
+    if method is None:
         return None
-    function, args = form(*objective.args)
-    return dataclasses.replace(objective, function=StaticFunction(function), args=args)
+    function, args = method(*objective.args)
+    return dataclasses.replace(objective, function=Partial(function), args=args)

@@ -1,16 +1,18 @@
-"""The one loop: ask, evaluate and tell, for one run or many, in a CPU's or an accelerator's form.
+"""The compiled loop: ask, evaluate and tell, for one run or for a batch of runs.
 
-On a CPU it is a plain loop over steps. On an accelerator the first population comes before it, and
-it runs blocks of steps whose length is known, with an algorithm's routines nested between them.
+It has two forms. On a CPU it is a plain loop over steps. On an accelerator, every test of a loop's
+condition makes the host wait. So there the first population comes before the loop, and the loop
+runs blocks of steps whose length is fixed. Periodic updates are placed between those steps.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxopt_meta.backend.forms import tracing_form
 from jaxopt_meta.backend.lanes.sharing import max_over_runs
@@ -18,108 +20,133 @@ from jaxopt_meta.core import contract
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.state import State
+from jaxopt_meta.engine import runs
+from jaxopt_meta.engine.runs import BatchResults, Observers, Outcome, Run
+from jaxopt_meta.numerics.random import step_seed
 
-# The host waits once a block, and a run's last block evaluates padding to its end.
+# The host waits once for each block, and a run's last block evaluates padding to its end.
 _SHORTEST_BLOCK = 16
 BLOCK_SCOPE = "block_of_steps"
 
-# (the state that asked, points, notes) -> ((costs, violations), notes)
-Evaluate = Callable[[State, Array, Any], tuple[tuple[Array, Array | None], Any]]
-_Carry = tuple[State, Any]
+# Takes the state that asked, and its points.
+Evaluate = Callable[[State, Array], BatchResults]
 
 
-class Moves:
-    """The contract's moves for one algorithm, on one run."""
+class StepFunctions:
+    """What the loop does to one run. A subclass does the same to a batch of runs."""
 
-    def __init__(self, algorithm: Algorithm) -> None:
+    def __init__(self, algorithm: Algorithm, observers: Observers) -> None:
         self.algorithm = algorithm
+        self.observers = observers
 
     def ask(self, state: State, first: bool | None) -> tuple[Array, State]:
         return contract.ask(self.algorithm, state, first)
 
-    def tell(self, state: State, results: tuple[Any, Any], first: bool | None) -> State:
-        return contract.tell(self.algorithm, state, *results, first)
+    def tell(self, run: Run, results: BatchResults, first: bool | None) -> Run:
+        return runs.tell(self.algorithm, self.observers, run, results, first)
 
-    def perform(self, state: State, routine: int) -> State:
-        return contract.perform(self.algorithm, state, routine)
+    def periodic_update(self, state: State, index: int) -> State:
+        return contract.periodic_update(self.algorithm, state, index)
 
-    def resumed(self, state: State, steps: Array) -> State:
-        return contract.resumed(state, steps)
+    def with_counters(self, state: State, steps: Array) -> State:
+        return with_counters(state, steps)
+
+    def outcome(self, run: Run) -> Outcome:
+        return runs.outcome(self.algorithm, self.observers, run)
 
 
 def advance(
-    moves: Moves,
-    evaluate: Evaluate,
-    state: State,
-    notes: Any = None,
-    *,
-    steps: Any = None,
-    finished: Callable[[State, Any], Array] = lambda state, _: state.done,
-) -> _Carry:
-    """Step until every run is `finished`, or until `steps` are taken, rounded up to whole blocks.
+    functions: StepFunctions, evaluate: Evaluate, run: Run, steps: ArrayLike | None = None
+) -> Run:
+    """Step until every run is done, or until `steps` steps are taken.
 
-    `notes` is what `evaluate` keeps from step to step. A run that is done may be stepped further,
-    which changes neither its record nor its recommendation.
+    The accelerator's form rounds `steps` up to whole blocks. A run that is done may be stepped
+    further, which changes neither its record nor its recommendation.
     """
+    first_step = run.state._steps
+    accelerated = run.state._accelerated
 
-    def step(carry: _Carry, first: bool | None) -> _Carry:
-        points, state = moves.ask(carry[0], first)
-        results, notes = evaluate(state, points, carry[1])
-        return moves.tell(state, results, first), notes
+    def step(run: Run, first: bool | None) -> Run:
+        points, state = functions.ask(run.state, first)
+        return functions.tell(Run(state, run.notes), evaluate(state, points), first)
 
-    def going(carry: _Carry) -> Array:
-        # Shared under a user's vmap too, so that the runs keep one count of steps.
-        unfinished = max_over_runs(~finished(*carry).all())
-        return unfinished if steps is None else unfinished & (carry[0]._steps - begun < steps)
+    def goes_on(run: Run) -> Array:
+        # This is shared under a user's vmap too, so that all runs keep one count of steps.
+        is_unfinished = max_over_runs(~run.state.done.all())
+        if steps is None:
+            return is_unfinished
+        return is_unfinished & (run.state._steps - first_step < steps)
 
-    begun, carry = state._steps, (state, notes)
-    with tracing_form(state._accelerated):
-        if not state._accelerated:
-            return lax.while_loop(going, functools.partial(step, first=None), carry)
-        first_batches = contract.first_batches(moves.algorithm, state)
-        carry = lax.while_loop(
-            lambda carry: carry[0]._steps < first_batches,
-            functools.partial(step, first=True),
-            carry,
+    with tracing_form(accelerated):
+        if not accelerated:
+            return lax.while_loop(goes_on, functools.partial(step, first=None), run)
+        first_batches = contract.first_batches(functions.algorithm, run.state)
+        run = lax.while_loop(
+            lambda run: run.state._steps < first_batches, functools.partial(step, first=True), run
         )
-        routines = moves.algorithm._periodic_updates(state._space.layout.dim)
-        return lax.while_loop(going, _block(moves, routines, lambda now: step(now, False)), carry)
+        updates = functions.algorithm._periodic_updates(run.state._space.layout.dim)
+        block = _block(functions, updates, functools.partial(step, first=False))
+        return lax.while_loop(goes_on, block, run)
 
 
-def block_length(routines: tuple[PeriodicUpdate, ...]) -> int:
-    """The steps between two tests for the end, on an accelerator."""
-    longest = max((routine.period for routine in routines), default=1)
+def block_length(updates: tuple[PeriodicUpdate, ...]) -> int:
+    """The number of steps between two tests for the end, on an accelerator."""
+    longest = max((update.period for update in updates), default=1)
     return -(-_SHORTEST_BLOCK // longest) * longest
 
 
 def _block(
-    moves: Moves, routines: tuple[PeriodicUpdate, ...], step: Callable[[_Carry], _Carry]
-) -> Callable[[_Carry], _Carry]:
-    periods = sorted({1, block_length(routines), *(routine.period for routine in routines)})
+    functions: StepFunctions, updates: tuple[PeriodicUpdate, ...], step: Callable[[Run], Run]
+) -> Callable[[Run], Run]:
+    """A block of steps, as nested loops of fixed lengths: one level for each period."""
+    periods = sorted({1, block_length(updates), *(update.period for update in updates)})
 
-    def perform(carry: _Carry, period: int, at_start: bool) -> _Carry:
-        state, notes = carry
-        for index, routine in enumerate(routines):
-            if (routine.period, routine.at_start) == (period, at_start):
-                state = moves.perform(state, index)
-        return state, notes
+    def updated(state: State, period: int, at_start: bool) -> State:
+        for index, update in enumerate(updates):
+            if (update.period, update.at_start) == (period, at_start):
+                state = functions.periodic_update(state, index)
+        return state
 
-    def span(level: int, carry: _Carry) -> _Carry:
+    def one_period(level: int, run: Run) -> Run:
         if level == 0:
-            return step(carry)
-        period, inner = periods[level], periods[level - 1]
-        carry = perform(carry, period, at_start=True)
-        (first, notes), parts = carry, period // inner
+            return step(run)
+        period, inner_period = periods[level], periods[level - 1]
+        start = updated(run.state, period, at_start=True)
 
-        def part(counted: tuple[Array, State, Any]) -> tuple[Array, State, Any]:
-            index, state, notes = counted
-            state = moves.resumed(state, first._steps + index * inner)
-            state, notes = span(level - 1, (state, notes))
-            return index + 1, contract.paused(state, first), notes
+        def inner(carry: tuple[Array, Run]) -> tuple[Array, Run]:
+            index, (state, notes) = carry
+            state = functions.with_counters(state, start._steps + index * inner_period)
+            state, notes = one_period(level - 1, Run(state, notes))
+            return index + 1, Run(_without_counters(state, start), notes)
 
-        _, last, notes = lax.while_loop(
-            lambda now: now[0] < parts, part, (jnp.int32(0), first, notes)
-        )
-        return perform((moves.resumed(last, first._steps + period), notes), period, at_start=False)
+        repeats = period // inner_period
+        first_carry = jnp.int32(0), Run(start, run.notes)
+        _, (state, notes) = lax.while_loop(lambda carry: carry[0] < repeats, inner, first_carry)
+        state = functions.with_counters(state, start._steps + period)
+        return Run(updated(state, period, at_start=False), notes)
 
-    return jax.named_scope(BLOCK_SCOPE)(functools.partial(span, len(periods) - 1))
+    return jax.named_scope(BLOCK_SCOPE)(functools.partial(one_period, len(periods) - 1))
+
+
+def _without_counters(state: State, earlier: State) -> State:
+    """Reset to `earlier` all that `with_counters` can compute again, or that no step reads.
+
+    On an accelerator, each number that changes in a loop costs a kernel launch.
+    """
+    names = ("asked", "_awaits_tell", "_points", "_steps", "_stream")
+    state = dataclasses.replace(state, **{name: getattr(earlier, name) for name in names})
+    return _with_evaluations(state, earlier.evaluations)
+
+
+def with_counters(state: State, steps: Array) -> State:
+    """Undo `_without_counters`, for a run that has taken `steps` steps."""
+    state = dataclasses.replace(state, _steps=steps, _stream=step_seed(state._seed, steps))
+    return _with_evaluations(state, state._clock)
+
+
+def _with_evaluations(state: State, evaluations: Array) -> State:
+    """A run that cannot stop early has spent all that its clock shows. Others keep their count."""
+    if state._record.may_stop:
+        return state
+    record = dataclasses.replace(state._record, evaluations=evaluations)
+    return dataclasses.replace(state, _record=record)

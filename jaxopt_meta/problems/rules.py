@@ -2,14 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from jaxopt_meta.core.objective import Objective
+from jaxopt_meta.core.objectives.compiled import Objective
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.engine.checkpoints import checkpoints
-from jaxopt_meta.engine.instances import in_turns
+from jaxopt_meta.engine.instances import stacked_instances
 from jaxopt_meta.numerics.precision import cast_floats
 
 USUAL_RUNS = 50
@@ -22,7 +21,7 @@ class Rules:
     Attributes:
         target_error: The error whose first evaluation the organisers ask for.
         checkpoints: Gives further checkpoints, from the budget and the dimension.
-        instances: Those that the runs go through, in turn.
+        instances: The instances that the runs use, in rotation.
         build: Gives a problem's copy on an instance.
     """
 
@@ -65,14 +64,15 @@ def problem_of_run(problem: Problem, run: int) -> Problem:
 
 def biases_of_runs(problem: Problem, runs: int) -> np.ndarray:
     """For each run, the value at which the search sees a cost of 0."""
-    turn = range(min(runs, len(rules_of(problem).instances) or 1))
-    return np.resize([float(problem_of_run(problem, run)._value_of(0.0)) for run in turn], runs)
+    distinct = min(runs, len(rules_of(problem).instances) or 1)
+    biases = [float(problem_of_run(problem, run)._bias) for run in range(distinct)]
+    return np.resize(biases, runs)
 
 
-def objective_of_runs(problem: Problem, runs: int, dtype: Any) -> Objective:
+def objective_of_runs(problem: Problem, runs: int, dtype: np.dtype) -> Objective:
     """The objective of a sweep's runs, with the data of all their instances."""
     objective, count = problem._objective(dtype), len(rules_of(problem).instances)
     if count < 2:
         return objective
     data = [problem_of_run(problem, run)._args[0] for run in range(min(count, runs))]
-    return dataclasses.replace(objective, args=(cast_floats(in_turns(data), dtype),))
+    return dataclasses.replace(objective, args=(cast_floats(stacked_instances(data), dtype),))

@@ -1,28 +1,33 @@
-"""`minimize` on an objective that JAX traces: as one program, or supervised, in blocks of steps."""
+"""`minimize` on an objective that JAX traces: as one program, or in segments under supervision."""
 
+import contextlib
 import dataclasses
 import functools
-import time
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.extend.backend import register_backend_cache
+from jax.typing import ArrayLike
 
-from jaxopt_meta.backend.callbacks import has_callback, in_x64_everywhere
+from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.compiler import compiler_options
 from jaxopt_meta.backend.forms import accelerated_on, in_form, platform_of
+from jaxopt_meta.backend.x64 import x64_in_all_threads
 from jaxopt_meta.checks import is_traced
-from jaxopt_meta.core.objective import Objective, evaluate_any_batch
+from jaxopt_meta.core.objectives.compiled import Objective, evaluate_any_batch
 from jaxopt_meta.engine import program
-from jaxopt_meta.solving.job import Job, Searched
-from jaxopt_meta.solving.result import Ending, Result
+from jaxopt_meta.engine.program import Chunk
+from jaxopt_meta.engine.runs import Outcome
+from jaxopt_meta.engine.segments import Segments
+from jaxopt_meta.solving.job import Job
+from jaxopt_meta.solving.result import Ending, Result, in_numpy
 from jaxopt_meta.solving.supervision import UNDER_A_TRACE, Supervisor
 
-_SECONDS_OF_A_BLOCK = 0.1
-# A callback is called after 1, 2, 4 ... more steps, up to a hundredth of the budget or so many.
+_SEGMENT_SECONDS = 0.1
 _MOST_STEPS_BETWEEN_CALLS = 1000
 
 
@@ -31,133 +36,157 @@ def is_staging() -> bool:
     return isinstance(jax.device_put(0), jax.core.Tracer)
 
 
-def run_traced(job: Job, objective: Objective, supervisor: Supervisor) -> tuple[Result, Array]:
-    """The result of `job`, and the scores of its first population."""
-    if supervisor.is_needed:
-        return _run_in_blocks(job, objective, supervisor)
-    return _run_whole(job, objective)
+def run_compiled(
+    job: Job, objective: Objective, supervisor: Supervisor, *, widened: bool
+) -> tuple[Result, Array]:
+    """Return the result of `job`, and the scores of its first population.
+
+    `widened` says that we, and not the user, have turned 64-bit types on.
+    """
+    with contextlib.ExitStack() as contexts:
+        needs_all_threads = widened and not objective.built_in and _calls_back(objective, job.dtype)
+        if needs_all_threads:
+            contexts.enter_context(x64_in_all_threads())
+        if supervisor.is_needed:
+            return _run_in_segments(job, objective, supervisor)
+        returned = _run_at_once(job, objective)
+        return jax.block_until_ready(returned) if needs_all_threads else returned
 
 
-def run_widened(job: Job, objective: Objective, supervisor: Supervisor) -> tuple[Result, Array]:
-    """The same, inside a `jax.enable_x64` of ours, which XLA's own threads do not see."""
-    leaves, structure = jax.tree.flatten(objective)
-    kinds = tuple(jax.ShapeDtypeStruct(np.shape(leaf), jnp.result_type(leaf)) for leaf in leaves)
-    if _calls_back(structure, kinds, job.bias.dtype):
-        return in_x64_everywhere(run_traced, job, objective, supervisor)
-    return run_traced(job, objective, supervisor)
-
-
-@functools.lru_cache(maxsize=64)
-def _calls_back(structure: Any, kinds: tuple[Any, ...], dtype: np.dtype) -> bool:
-    objective = jax.tree.unflatten(structure, kinds)
-    points = jax.ShapeDtypeStruct((1, objective.layout.dim), dtype)
-    return has_callback(evaluate_any_batch.lower(objective, points, jax.random.key(0)).as_text())
-
-
-def _run_whole(job: Job, objective: Objective) -> tuple[Result, Array]:
-    """As one program, or as a part of the caller's."""
+def _run_at_once(job: Job, objective: Objective) -> tuple[Result, Array]:
+    """As one program, or as a part of the caller's program."""
     platform = None if is_staging() else platform_of((job, objective))
+    accelerated = accelerated_on(platform)
     try:
-        return _jitted(_whole, platform)(accelerated_on(platform), job, objective)
+        return _jitted(_whole_run, platform)(accelerated, job, objective)
     except ValueError as error:
-        # Only this tells that `grad` is making a program around ours.
-        if "compiler_options" not in str(error):
+        # This error is the only sign that `grad` is making a program around ours.
+        if not compat.is_about_nested_options(error):
             raise
-    return _jitted(_whole, None)(accelerated_on(platform), job, objective)
+    return _jitted(_whole_run, None)(accelerated, job, objective)
 
 
-def _run_in_blocks(job: Job, objective: Objective, supervisor: Supervisor) -> tuple[Result, Array]:
-    """The same run, returning to Python between blocks of steps."""
-    platform = platform_of((job, objective))
-    begin, advance, conclude = (
-        functools.partial(_jitted(part, platform), accelerated_on(platform), job)
-        for part in (_begin, _advance, _conclude)
-    )
-    # No step is taken, but the program compiles before the clock is set.
-    chunk, now, done = advance(objective, begin(), np.int32(0))
-    if is_traced(now):
+def _run_in_segments(
+    job: Job, objective: Objective, supervisor: Supervisor
+) -> tuple[Result, Array]:
+    """The same run, which returns to Python between segments."""
+    if is_traced(objective):
         raise ValueError(UNDER_A_TRACE)
+    platform = platform_of((job, objective))
+
+    def bound(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
+        return functools.partial(_jitted(function, platform), accelerated_on(platform), job)
+
+    advance = functools.partial(bound(_advance), objective)
+    # No step is taken here. The program only compiles before the time limit starts.
+    chunk, outcome = advance(bound(_start)(), np.int32(0))
+    now = in_numpy(_result_so_far(job, outcome))
     supervisor.begin(runs_left=1)
-    longest = min(max(job.budget // 100 // chunk.state._batch, 1), _MOST_STEPS_BETWEEN_CALLS)
-    # Calls fall on the same steps however fast the machine is, so a callback stops a run alike.
-    until_call = between_calls = affordable = 1
-    cut = None
+    segments = Segments(advance, chunk, _SEGMENT_SECONDS)
+    calls = _CallSchedule(int(job.budget) // chunk.run.state._batch)
     try:
+        cut = None
         while cut is None:
-            steps = affordable if supervisor.callback is None else min(affordable, until_call)
-            began, taken = time.perf_counter(), _steps_of(chunk)
-            chunk, *status = advance(objective, chunk, np.int32(steps))
-            now, done = jax.tree.map(lambda leaf: np.asarray(leaf)[()], status)
-            taken = _steps_of(chunk) - taken
-            pace = max(taken, 1) / (time.perf_counter() - began)
-            affordable = int(np.clip(pace * _SECONDS_OF_A_BLOCK, 1, min(4 * affordable, 2**30)))
-            until_call -= taken
-            cut = supervisor.consult(now, call=until_call <= 0 or done)
-            if until_call <= 0:
-                until_call = between_calls = min(2 * between_calls, longest)
-            if done:
+            if supervisor.callback is None:
+                outcome = segments.run_next()
+            else:
+                outcome = segments.run_next(most_steps=calls.steps_left)
+            now = in_numpy(_result_so_far(job, outcome))
+            is_due = calls.is_due_after(segments.last_steps)
+            cut = supervisor.consult(now, call=is_due or segments.done)
+            if segments.done:
                 cut = Ending.BUDGET
-        return jax.block_until_ready(conclude(objective, chunk, np.int8(cut)))
+        return jax.block_until_ready(bound(_conclude)(objective, outcome, np.int8(cut)))
     except BaseException as error:
-        supervisor.rescue(error, jax.device_get(now))
+        supervisor.attach_result(error, now)
         raise
 
 
-def _steps_of(chunk: program.Chunk) -> int:
-    return int(np.asarray(chunk.state._steps).max())
+class _CallSchedule:
+    """The callback is called after 1, 2, 4 ... more steps, up to a hundredth of the run.
+
+    The calls do not depend on the machine's speed, so a callback stops a run at the same step
+    everywhere.
+    """
+
+    def __init__(self, steps_of_run: int) -> None:
+        self._longest_gap = int(np.clip(steps_of_run // 100, 1, _MOST_STEPS_BETWEEN_CALLS))
+        self._gap = 1
+        self.steps_left = 1
+
+    def is_due_after(self, steps: int) -> bool:
+        self.steps_left -= steps
+        if self.steps_left > 0:
+            return False
+        self._gap = min(2 * self._gap, self._longest_gap)
+        self.steps_left = self._gap
+        return True
 
 
 @functools.cache
-def _jitted(function: Callable[..., Any], platform: str | None) -> Callable[..., Any]:
+def _jitted(function: Callable[..., PyTree], platform: str | None) -> Callable[..., PyTree]:
     # JAX takes compiler options only for the outermost program.
     options = None if platform is None else compiler_options(platform, one_thread=False)
     return jax.jit(function, static_argnums=0, compiler_options=options)
 
 
-def _whole(accelerated: bool | None, job: Job, objective: Objective) -> tuple[Result, Array]:
-    batches = []
-
-    def search(accelerated: bool) -> Searched:
-        chunk = _stepped(job, objective, _begin(accelerated, job), None)
-        batches.append(chunk.state._batch)
-        return chunk.of_each_run(job.searched)
-
-    searched = in_form(accelerated, search)
-    return _concluded(job, objective, searched, Ending.BUDGET, batches[0])
+def _whole_run(accelerated: bool | None, job: Job, objective: Objective) -> tuple[Result, Array]:
+    settings = job.settings(job.run_indices)
+    search = functools.partial(program.run_to_the_end, settings, _for_all_runs(job, objective))
+    return _conclude(accelerated, job, objective, in_form(accelerated, search), Ending.BUDGET)
 
 
-def _begin(accelerated: bool, job: Job) -> program.Chunk:
-    return program.start(job.lanes(), accelerated=accelerated)
+def _start(accelerated: bool, job: Job) -> Chunk:
+    return program.start(job.settings(job.run_indices), accelerated=accelerated)
 
 
 def _advance(
-    accelerated: bool, job: Job, objective: Objective, chunk: program.Chunk, steps: Array
-) -> tuple[program.Chunk, Result, Array]:
-    def standing(state: Any, curve: Any) -> tuple[Result, Array]:
-        return job.result(job.searched(state, curve), state._record, Ending.RUNNING), state.done
-
-    chunk = in_form(accelerated, lambda _: _stepped(job, objective, chunk, steps))
-    now, done = chunk.of_each_run(standing)
-    return chunk, now, done.all()
+    accelerated: bool, job: Job, objective: Objective, chunk: Chunk, steps: Array
+) -> tuple[Chunk, Outcome]:
+    settings, objectives = job.settings(job.run_indices), (_for_all_runs(job, objective),)
+    return in_form(accelerated, lambda _: program.advance(chunk, settings, objectives, None, steps))
 
 
 def _conclude(
-    accelerated: bool, job: Job, objective: Objective, chunk: program.Chunk, cut: Array
+    accelerated: bool | None, job: Job, objective: Objective, outcome: Outcome, cut: ArrayLike
 ) -> tuple[Result, Array]:
-    return _concluded(job, objective, chunk.of_each_run(job.searched), cut, chunk.state._batch)
+    def of_one_run(outcome: Outcome, run: Array) -> Result:
+        return job.concluded(objective, outcome, run, cut)
+
+    result = _over_runs(job, of_one_run)(outcome, job.run_indices)
+    return result, outcome.observed["first_scores"]
 
 
-def _stepped(job: Job, objective: Objective, chunk: program.Chunk, steps: Any) -> program.Chunk:
-    if job.runs is not None and objective.slice_size is not None:
-        objective = dataclasses.replace(objective, slice_size=objective.slice_size * job.runs)
-    return program.advance(chunk, job.lanes(), (objective,), None, steps)[0]
+@jax.jit
+def _result_so_far(job: Job, outcome: Outcome) -> Result:
+    return _over_runs(job, lambda one: job.result(one, one.record, Ending.RUNNING))(outcome)
 
 
-def _concluded(
-    job: Job, objective: Objective, searched: Searched, cut: Any, batch: int
-) -> tuple[Result, Array]:
-    def one(searched: Searched, run: Array) -> Result:
-        return job.concluded(objective, searched, run, cut, batch)
+def _over_runs(job: Job, function: Callable[..., Result]) -> Callable[..., Result]:
+    return function if job.runs is None else jax.vmap(function)
 
-    result = (one if job.runs is None else jax.vmap(one))(searched, job.lanes().run)
-    return result, searched.first_scores
+
+def _for_all_runs(job: Job, objective: Objective) -> Objective:
+    """The user's `slice_size` is for one run, and the search evaluates all runs together."""
+    if job.runs is None or objective.slice_size is None:
+        return objective
+    return dataclasses.replace(objective, slice_size=objective.slice_size * job.runs)
+
+
+def _calls_back(objective: Objective, dtype: np.dtype) -> bool:
+    leaves, structure = jax.tree.flatten(objective)
+    types = tuple(jax.ShapeDtypeStruct(np.shape(leaf), jnp.result_type(leaf)) for leaf in leaves)
+    return _program_calls_back(structure, types, dtype)
+
+
+@functools.lru_cache(maxsize=64)
+def _program_calls_back(
+    structure: jax.tree_util.PyTreeDef, types: tuple[jax.ShapeDtypeStruct, ...], dtype: np.dtype
+) -> bool:
+    objective = jax.tree.unflatten(structure, types)
+    points = jax.ShapeDtypeStruct((1, objective.layout.dim), dtype)
+    key = jax.random.key(0, impl="threefry2x32")
+    return compat.has_callback(evaluate_any_batch.lower(objective, points, key).as_text())
+
+
+register_backend_cache(_program_calls_back, "jaxopt_meta: objectives that call back")

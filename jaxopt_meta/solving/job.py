@@ -1,179 +1,212 @@
-"""One checked call of `minimize`: how its runs begin, and how they become its result."""
+"""One checked call of `minimize`: how its runs begin, and how their outcome becomes its result."""
 
 import dataclasses
-from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxopt_meta.checks import is_traced
 from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.objective import Objective
-from jaxopt_meta.core.optimizer import Optimizer
-from jaxopt_meta.core.plain import skipped_cost
+from jaxopt_meta.core.objectives.compiled import Objective
+from jaxopt_meta.core.objectives.costs import CostScale, was_skipped
 from jaxopt_meta.core.record import Record, feasible_costs
 from jaxopt_meta.core.space import Space
 from jaxopt_meta.core.state import State
-from jaxopt_meta.engine import program
+from jaxopt_meta.engine.curves import CurveObserver
+from jaxopt_meta.engine.observers import Observer
+from jaxopt_meta.engine.runs import Observers, Outcome, RunSettings
 from jaxopt_meta.numerics.random import run_key
-from jaxopt_meta.solving.noise import Recheck, reserve_of
-from jaxopt_meta.solving.polish import polish
+from jaxopt_meta.solving.convergence import ConvergenceObserver
+from jaxopt_meta.solving.noise import Reevaluation, ShortlistObserver, reserve_of
+from jaxopt_meta.solving.polish import Polisher, polish
 from jaxopt_meta.solving.result import Ending, History, Result
 
 _STATIC = {"static": True}
-_POLISH_STREAM, _RECHECK_STREAM = 1, 2
+_POLISH_STREAM = 1
+_REEVALUATION_STREAM = 2
 
 
-class Searched(NamedTuple):
-    """What is kept of a run's search. Only a noisy one has a `shortlist`."""
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _FirstScoresObserver(Observer):
+    """Reports the scores of the first population, which show whether the precision suffices."""
 
-    record: Record
-    recommended: Array | None
-    shortlist: Any
-    curve: Any
-    first_scores: Array
+    def finish(self, notes: None, algorithm: Algorithm, state: State) -> Array:
+        return state._first_scores[: algorithm.population_size(state._space.layout.dim)]
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """All but the objective, with every float in the run's precision.
+    """All of a call but the objective. Every float is in the run's precision.
 
-    `target` is a cost, and `bias` the constant that the search does not see. `polish_budget` and,
-    under noise, `reserve` are parts of `budget`. `marks` are the history's checkpoints.
+    The methods that take an outcome work on one run.
+
+    Attributes:
+        name: The `name_word` of the problem's name.
+        budget: The evaluations of one run, with `polish_budget` and `reserve`.
+        reserve: Under noise, the evaluations that are kept for the end. Otherwise None.
+        checkpoints: Those of the history, or None.
+        target: A cost, or None.
+        tolerance: That of the test for convergence, or None.
+        runs: None for a single run, whose result has no axis of runs.
     """
 
     algorithm: Algorithm
     space: Space
-    key: Any
-    name: Any
-    budget: Any
-    polish_budget: Any
-    reserve: Any
-    marks: Any
-    target: Any
-    bias: Any
-    optimizer: Optimizer | None
+    key: Array
+    name: np.uint32
+    budget: int | Array
+    polish_budget: int | Array
+    reserve: Array | None
+    checkpoints: np.ndarray | Array | None
+    target: ArrayLike | None
+    tolerance: ArrayLike | None
+    scale: CostScale
+    polisher: Polisher | None
     runs: int | None = dataclasses.field(metadata=_STATIC)
     stop_at_target: bool = dataclasses.field(metadata=_STATIC)
     maximize: bool = dataclasses.field(metadata=_STATIC)
+    dtype: np.dtype = dataclasses.field(metadata=_STATIC)
 
     @property
     def noisy(self) -> bool:
         return self.reserve is not None
 
     @property
-    def search_budget(self) -> Any:
-        if not self.noisy:
-            return self.budget - self.polish_budget
-        return jnp.maximum(self.budget - self.polish_budget - self.reserve, 1)
+    def run_indices(self) -> np.ndarray:
+        """[runs], or a scalar for a single run."""
+        if self.runs is None:
+            return np.array(0, np.uint32)
+        return np.arange(self.runs, dtype=np.uint32)
 
-    def lanes(self, run: Any = None) -> program.Lanes:
-        """All the runs, or the one numbered `run`, as a sweep would begin them."""
-        if run is None:
-            run = jnp.uint32(0) if self.runs is None else jnp.arange(self.runs, dtype=jnp.uint32)
-        return program.Lanes(
+    def settings(self, run: ArrayLike) -> RunSettings:
+        """The search of the runs with these indices. A sweep would begin them in the same way."""
+        observers: Observers = {"first_scores": _FirstScoresObserver()}
+        if self.checkpoints is not None:
+            observers["curve"] = CurveObserver(self.checkpoints)
+        if self.tolerance is not None:
+            observers["convergence"] = ConvergenceObserver(self.tolerance)
+        if self.noisy:
+            observers["candidates"] = ShortlistObserver()
+        return RunSettings(
             algorithm=self.algorithm,
             space=self.space,
             seed=self.key,
             name=self.name,
             run=run,
-            budget=self.search_budget,
-            marks=self.marks,
+            budget=self._search_budget,
+            observers=observers,
             target=self.target,
             stop_at_target=self.stop_at_target,
             recommends=self.noisy,
         )
 
-    def searched(self, state: State, curve: Array | None) -> Searched:
-        shortlist = None
-        if self.noisy:
-            points, _, is_filled = state.memory.shortlist
-            shortlist = jnp.where(is_filled[:, None], self.space.snap(points), state._record.x)
-        first_scores = state._first_scores[: self.algorithm.population_size(self.space.layout.dim)]
-        return Searched(state._record, state._recommended, shortlist, curve, first_scores)
-
     def concluded(
-        self, objective: Objective, searched: Searched, run: Array, cut: Any, batch: int
+        self, objective: Objective, search: Outcome, run: Array, cut: ArrayLike
     ) -> Result:
-        """The result of one run, after polishing and the evaluations that noise calls for."""
-        polished = searched
-        if self.optimizer is not None:
-            polished = self._polished(self.optimizer, objective, searched, run, cut)
-        record = polished.record
+        """The result of a run, after polishing and after the evaluations that noise needs."""
+        outcome = search
+        if self.polisher is not None:
+            outcome = self._polished(self.polisher, objective, search, run, cut)
+        record = outcome.record
         if self.noisy:
-            recheck = self.recheck(polished, run, batch, objective.constrained)
-            record = recheck.finished(objective).entered(record)
-        return self.result(searched, record, cut)
+            reevaluation = self.reevaluation(outcome, run, objective.constrained)
+            record = reevaluation.finished(objective).entered(record)
+        return self.result(search, record, cut)
 
-    def recheck(self, searched: Searched, run: Any, batch: int, constrained: bool) -> Recheck:
-        record = searched.record
+    def reevaluation(self, outcome: Outcome, run: ArrayLike, constrained: bool) -> Reevaluation:
+        """The evaluations at the end of a noisy run, before the first of them."""
+        spent = outcome.record.evaluations
         # A run that ended early keeps back less, in the same proportion.
-        due = reserve_of(record.evaluations + record.evaluations // 4 + 2, jnp)
-        return Recheck.begin(
-            record,
-            searched.shortlist,
-            searched.recommended,
-            reserve=jnp.minimum(due, self.reserve).astype(record.evaluations.dtype),
-            key=self._key(run, _RECHECK_STREAM),
-            batch=batch,
+        due = reserve_of(spent + spent // 4 + 2, jnp)
+        return Reevaluation.begin(
+            outcome.record,
+            outcome.observed["candidates"],
+            reserve=jnp.minimum(due, self._reserved).astype(spent.dtype),
+            key=self._key_of(run, _REEVALUATION_STREAM),
             constrained=constrained,
         )
 
-    def result(self, searched: Searched, record: Record, cut: Any) -> Result:
-        """`record` in the user's terms. `cut` is the Ending to report if the search is not over."""
-        met = record.met_at > 0
-        success = (record.cost < jnp.inf) & (record.violation == 0)
-        if record.target is not None:
-            success = success & (record.cost <= record.target) if self.noisy else met
-        skipped = (record.violation > 0) & (record.cost == skipped_cost(record.cost.dtype))
+    def result(self, search: Outcome, final: Record, cut: ArrayLike) -> Result:
+        """A run in the user's terms.
+
+        Args:
+            search: The outcome of the search.
+            final: The record after polishing and reevaluating, if the run has those.
+            cut: The `Ending` to report if the search is not over.
+        """
+        has_met_target = final.met_at > 0
+        success = (final.cost < jnp.inf) & (final.violation == 0)
+        if final.target is not None:
+            # Under noise, one lucky evaluation does not meet the target.
+            success = success & (final.cost <= final.target) if self.noisy else has_met_target
+        has_no_value = was_skipped(final.cost, final.violation, self.dtype)
+        met_at = final.met_at.astype(self.dtype)
         return Result(
-            x=self.space.layout.unflatten(record.x),
-            fun=self._value_of(jnp.where(skipped, jnp.inf, record.cost)),
-            evaluations=record.evaluations,
-            violation=record.violation,
+            x=self.space.layout.unflatten(final.x),
+            fun=self.scale.value_of(jnp.where(has_no_value, jnp.inf, final.cost)),
+            evaluations=final.evaluations,
+            violation=final.violation,
             success=success,
-            evaluations_to_target=jnp.where(met, record.met_at.astype(record.cost.dtype), jnp.nan),
+            evaluations_to_target=jnp.where(has_met_target, met_at, jnp.nan),
+            history=self._history(search, final),
             _maximize=self.maximize,
-            history=None if self.marks is None else self._history(searched, record),
-            _ending=self._ending(searched.record, record, cut),
+            _ending=self._ending(search.record, final, cut),
             _names=self.space.layout.names,
         )
 
-    def _polished(
-        self, optimizer: Optimizer, objective: Objective, searched: Searched, run: Array, cut: Any
-    ) -> Searched:
-        record = dataclasses.replace(searched.record, converged=None)
-        most = self.budget - self.reserve if self.noisy else self.budget
-        budget = jnp.minimum(record.evaluations + self.polish_budget, most)
-        is_over = self._ending(searched.record, record, cut) < Ending.TIME
-        budget = jnp.where(is_over, budget, 0).astype(record.evaluations.dtype)
-        start = record.x if searched.recommended is None else searched.recommended
-        key = self._key(run, _POLISH_STREAM)
-        record, last = polish(optimizer, objective, self.space, record, start, budget, key)
-        return searched._replace(record=record, recommended=last if self.noisy else None)
+    @property
+    def _reserved(self) -> int | Array:
+        return 0 if self.reserve is None else self.reserve
 
-    def _ending(self, search: Record, final: Record, cut: Any) -> Array:
-        whole: Any = Ending.BUDGET
-        if self.optimizer is not None:
-            whole = jnp.where(final.evaluations < self.budget, Ending.POLISHED, whole)
-        ending = jnp.where(search.evaluations < self.search_budget, cut, whole)
+    @property
+    def _search_budget(self) -> int | Array:
+        left = self.budget - self.polish_budget - self._reserved
+        # The reserve and the polishing together may ask for all of a tiny budget.
+        return jnp.maximum(left, 1) if is_traced(left) else max(left, 1)
+
+    def _polished(
+        self, polisher: Polisher, objective: Objective, search: Outcome, run: Array, cut: ArrayLike
+    ) -> Outcome:
+        record = dataclasses.replace(search.record, converged=None)
+        budget = jnp.minimum(record.evaluations + self.polish_budget, self.budget - self._reserved)
+        search_is_over = self._ending(search.record, record, cut) < Ending.TIME
+        budget = jnp.where(search_is_over, budget, 0).astype(record.evaluations.dtype)
+        observed, start = dict(search.observed), record.x
+        if self.noisy and observed["candidates"].recommended is not None:
+            start = observed["candidates"].recommended
+        key = self._key_of(run, _POLISH_STREAM)
+        record, last = polish(polisher.optimizer, objective, self.space, record, start, budget, key)
+        if self.noisy:
+            observed["candidates"] = dataclasses.replace(observed["candidates"], recommended=last)
+        return Outcome(record, observed, search.done)
+
+    def _ending(self, search: Record, final: Record, cut: ArrayLike) -> Array:
+        if_search_is_over: ArrayLike = Ending.BUDGET
+        if self.polisher is not None:
+            has_budget_left = final.evaluations < self.budget
+            if_search_is_over = jnp.where(has_budget_left, Ending.POLISHED, Ending.BUDGET)
+        ending = jnp.where(search.evaluations < self._search_budget, cut, if_search_is_over)
         if search.converged is not None:
             ending = jnp.where(search.converged, Ending.CONVERGED, ending)
         if self.stop_at_target:
             ending = jnp.where(final.met_at > 0, Ending.TARGET, ending)
         return ending.astype(np.int8)
 
-    def _history(self, searched: Searched, final: Record) -> History:
-        """Checkpoints that the search did not reach stand for the run's end."""
-        reached = self.marks <= searched.record.evaluations
-        last = searched.record if self.noisy else final
-        costs = jnp.where(reached, searched.curve, feasible_costs(last.cost, last.violation))
-        return History(jnp.where(reached, self.marks, final.evaluations), self._value_of(costs))
+    def _history(self, search: Outcome, final: Record) -> History | None:
+        """The checkpoints that the search did not reach show the end of the run."""
+        if self.checkpoints is None:
+            return None
+        is_reached = self.checkpoints <= search.record.evaluations
+        last = search.record if self.noisy else final
+        last_cost = feasible_costs(last.cost, last.violation)
+        costs = jnp.where(is_reached, search.observed["curve"], last_cost)
+        evaluations = jnp.where(is_reached, self.checkpoints, final.evaluations)
+        return History(evaluations, self.scale.value_of(costs))
 
-    def _value_of(self, cost: Array) -> Array:
-        return self.bias - cost if self.maximize else self.bias + cost
-
-    def _key(self, run: Any, stream: int) -> Array:
+    def _key_of(self, run: ArrayLike, stream: int) -> Array:
         return jax.random.fold_in(run_key(self.key, self.name, run), stream)

@@ -1,41 +1,32 @@
 """`minimize`: one problem, one call."""
 
-import contextlib
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
-from jaxopt_meta.backend.edits import Watch
-from jaxopt_meta.backend.static_function import is_users
-from jaxopt_meta.checks import boolean, is_traced, real_number, whole_number
-from jaxopt_meta.core.algorithm import Algorithm, check_fit, checked_budget
-from jaxopt_meta.core.optimizer import as_optimizer
+from jaxopt_meta.aliases import AnyArray, PyTree
+from jaxopt_meta.checks import boolean, is_traced
+from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.problem import Problem
-from jaxopt_meta.core.registry import as_algorithm
-from jaxopt_meta.engine.checkpoints import checkpoints
-from jaxopt_meta.numerics.precision import as_type, cast_floats, float_type, has_x64, needs_x64
-from jaxopt_meta.numerics.random import checked_key, name_word, seed_words
-from jaxopt_meta.solving.compiled import is_staging, run_traced, run_widened
+from jaxopt_meta.numerics.precision import has_x64
+from jaxopt_meta.solving.compiled import is_staging, run_compiled
 from jaxopt_meta.solving.evaluator import Evaluator
 from jaxopt_meta.solving.job import Job
-from jaxopt_meta.solving.noise import reserve_of
-from jaxopt_meta.solving.resolution import check_data, check_values
-from jaxopt_meta.solving.result import Result, without_gradient
+from jaxopt_meta.solving.options import Options
+from jaxopt_meta.solving.precision_warnings import check_data, check_values
+from jaxopt_meta.solving.python_runs import run_in_python
+from jaxopt_meta.solving.result import Result, in_numpy, without_gradient
 from jaxopt_meta.solving.supervision import UNDER_A_TRACE, Supervisor
-from jaxopt_meta.solving.untraced import run_untraced
-from jaxopt_meta.solving.watched import Watched
-
-_MOST_VARIABLES_OF_CMAES = 200
 
 
 def minimize(
     fn: Callable[..., Any] | Problem,
-    bounds: Any = None,
+    bounds: PyTree = None,
     *,
     algorithm: str | Algorithm | None = None,
     budget: int | None = None,
@@ -43,15 +34,15 @@ def minimize(
     key: Array | None = None,
     runs: int | None = None,
     dim: int | None = None,
-    x0: Any = None,
-    scale: Any = None,
+    x0: PyTree = None,
+    scale: PyTree = None,
     args: tuple[Any, ...] = (),
-    constraints: Any = None,
-    equalities: Any = None,
+    constraints: object = None,
+    equalities: object = None,
     equality_tolerance: float = 1e-4,
-    integrality: Any = None,
-    steps: Any = None,
-    log_scale: Any = None,
+    integrality: PyTree = None,
+    steps: PyTree = None,
+    log_scale: PyTree = None,
     maximize: bool = False,
     stochastic: bool = False,
     target: float | None = None,
@@ -62,25 +53,26 @@ def minimize(
     progress: bool = False,
     history: bool = False,
     slice_size: int | None = None,
-    polish: Any = None,
+    polish: object = None,
     polish_budget: int | None = None,
     jit: bool | None = None,
-    executor: Any = None,
-    workers: Any = None,
+    executor: object = None,
+    workers: object = None,
     constraints_first: bool | None = None,
-    dtype: Any = None,
+    dtype: DTypeLike | None = None,
 ) -> Result:
     """Find the lowest value of `fn` with a metaheuristic.
 
     The whole run is one compiled program, which also works under `jax.jit`, `jax.vmap` and
     `lax.scan`. A new seed, budget, box, `args` or numeric hyperparameter does not recompile it.
+    `fn` is traced at every call, so a run sees what calling `fn(x)` now would see.
 
     Args:
         fn: Maps one candidate to one number, as `fn(x, *args)`; NaN ranks last. Or a `Problem`,
             which brings its own bounds, data and constraints.
         bounds: `(lower, upper)`: scalars, arrays or pytrees. Or a list or a dict of `(low, high)`
-            pairs. Equal sides fix a variable. `fn` never sees a point outside. The default and
-            the evolution strategies can do with `x0` instead.
+            pairs. Equal lower and upper bounds fix a variable. `fn` never sees a point outside.
+            The default and the evolution strategies can start from `x0` without bounds.
         algorithm: A name from `list_algorithms()`, or an object such as
             `algorithm("de", population=20)`. By default "auto".
         budget: The number of evaluations of each run; by default 10,000 for each variable.
@@ -110,8 +102,8 @@ def minimize(
         target: A value of `fn` that is good enough. The result says when a feasible point first
             reached it, and `success` is false if none did.
         stop_at_target: End the run with the batch that reaches `target`.
-        tolerance: End the run once the search has gathered within this of its best value. An
-            algorithm that restarts ends once its restarts agree. The default is then cmaes.
+        tolerance: End the run once most new values lie within this distance of the best value.
+            A restarting algorithm ends when its restarts agree. The default is then cmaes.
         time_limit: End the run after so many seconds.
         callback: Gets the `Result` so far between batches, or blocks of them. True ends the run.
         progress: Show the evaluations spent and the best value while running.
@@ -155,9 +147,8 @@ def minimize(
     """
     problem = _as_problem(
         fn,
-        x0,
-        scale,
-        None if jit is None else boolean("jit", jit),
+        jit,
+        {"x0": x0, "scale": scale, "log_scale": log_scale},
         bounds=bounds,
         dim=dim,
         args=args,
@@ -170,163 +161,88 @@ def minimize(
         stochastic=stochastic,
         constraints_first=constraints_first,
     )
-    if log_scale is not None:
-        problem = problem._on_log_scale(log_scale)
-    jit = problem.jit if jit is None else jit
-    polish = None if polish is False else polish
-    _check_options(
-        jit,
-        plain_only={"executor": executor, "workers": workers},
-        compiled_only={"polish": polish, "slice_size": slice_size},
+    options = Options(
+        problem=problem,
+        algorithm=algorithm,
+        budget=budget,  # type: ignore[arg-type]
+        seed=seed,
+        key=key,
+        runs=runs,
+        target=target,
+        stop_at_target=stop_at_target,
+        tolerance=tolerance,
+        history=history,
+        slice_size=slice_size,
+        polish=polish,
+        polish_budget=polish_budget,
+        jit=jit,
+        executor=executor,
+        workers=workers,
+        dtype=dtype,  # type: ignore[arg-type]
     )
-    if boolean("stop_at_target", stop_at_target) and target is None:
-        raise ValueError("stop_at_target=True needs target=, the value to stop at")
-    budget = checked_budget(budget, problem.dim)
-    dtype = float_type(np.float64 if dtype is None and not jit else dtype)
-    supervisor = Supervisor(callback, progress, time_limit, budget=budget, noisy=problem.stochastic)
-    algorithm = _algorithm(algorithm, problem, tolerance)
-    if target is not None:
-        target = _target_cost(problem, real_number("target", target))
-    widen = needs_x64(dtype, 0 if is_traced(budget) else budget) and not has_x64()
-    with jax.enable_x64(widen or has_x64()):
-        job = Job(
-            algorithm=cast_floats(algorithm, dtype),
-            space=problem._space.astype(dtype),
-            key=_key(seed, key),
-            name=name_word(problem.name),
-            budget=budget,
-            polish_budget=_polish_budget(polish, polish_budget, budget),
-            reserve=reserve_of(budget, _library(budget)) if problem.stochastic else None,
-            marks=_marks(budget) if boolean("history", history) else None,
-            target=None if target is None else as_type(target, dtype),
-            bias=as_type(problem._bias, dtype),
-            optimizer=None if polish is None else as_optimizer("polish", polish),
-            runs=None if runs is None else whole_number("runs", runs),
-            stop_at_target=bool(stop_at_target),
-            maximize=problem.maximize,
-        )
-    outermost_only = widen or not jit or supervisor.is_needed
-    if outermost_only and (is_traced((job, problem._args)) or is_staging()):
-        if not jit:
-            raise ValueError("jit=False cannot run under jit, vmap or scan: use a Python loop")
-        raise ValueError(
-            UNDER_A_TRACE
-            if supervisor.is_needed
-            else f"under jit, vmap or scan, dtype={dtype.name} with budget={budget} needs "
-            "JAX's 64-bit types: call your function inside `with jax.enable_x64():`"
-        )
-    with _noticing_edits(algorithm):
-        if jit:
-            slice_size = None if slice_size is None else whole_number("slice_size", slice_size)
-            check_data(problem, dtype)
-            run = run_widened if widen and not problem._built_in else run_traced
-            with jax.enable_x64(widen or has_x64()):
-                result, first_scores = run(job, problem._objective(dtype, slice_size), supervisor)
-        else:
-            with Evaluator([problem], executor=executor, workers=workers) as evaluator:
-                result, first_scores = run_untraced(job, problem, evaluator, supervisor)
+    supervisor = Supervisor(
+        callback, progress, time_limit, budget=options.budget, noisy=problem.stochastic
+    )
+    result, first_scores = _run(options, supervisor)
     if is_traced(result):
         return without_gradient(result)
-    on_host = jax.tree.map(lambda leaf: np.array(leaf)[()], result)
+    on_host = in_numpy(result)
     supervisor.finish(on_host)
-    check_values(problem, on_host, np.asarray(first_scores), traced=jit)
-    return on_host if widen else result
+    check_values(problem, on_host, np.asarray(first_scores), traced=bool(options.jit))
+    # Without 64-bit types, JAX would narrow a 64-bit array as soon as the user computed with it.
+    return on_host if options.widens else result
 
 
-def _algorithm(given: Any, problem: Problem, tolerance: Any) -> Algorithm:
-    if given is None and tolerance is not None:
-        # `auto` plans its rounds for the whole budget, however large it is.
-        given = "cmaes" if problem.dim <= _MOST_VARIABLES_OF_CMAES else "sep_cmaes"
-    algorithm = as_algorithm("auto" if given is None else given)
-    check_fit(algorithm, problem._space)
-    if tolerance is None and not problem.stochastic:
-        return algorithm
-    if tolerance is not None:
-        tolerance = real_number("tolerance", tolerance, minimum=0)
-    return Watched(inner=algorithm, tolerance=tolerance, noisy=problem.stochastic)
-
-
-@contextlib.contextmanager
-def _noticing_edits(algorithm: Algorithm) -> Iterator[None]:
-    """JAX would reuse the program of a user's algorithm after a value that it reads has changed."""
-    algorithm = algorithm.inner if isinstance(algorithm, Watched) else algorithm
-    code = {name: value for name, value in vars(algorithm).items() if callable(value)}
-    if not (code or is_users(type(algorithm))) or is_staging():
-        yield
-        return
-    watch = Watch({"algorithm": type(algorithm), **code})
-    watch.forget_if_edited(jax.tree.structure(algorithm))
-    yield
-    watch.note_outputs()
-
-
-def _marks(budget: Any) -> Any:
-    if not is_traced(budget):
-        return checkpoints(budget)
-    shares = checkpoints(10**6) / 10**6
-    marks = jnp.clip((shares * budget).astype(budget.dtype), 1, budget)
-    return marks.at[-1].set(budget)
-
-
-def _library(numbers: Any) -> Any:
-    return jnp if is_traced(numbers) else np
-
-
-def _as_problem(fn: Any, x0: Any, scale: Any, jit: bool | None, **options: Any) -> Problem:
+def _as_problem(
+    fn: Callable[..., Any] | Problem,
+    jit: bool | None,
+    search_options: dict[str, PyTree],
+    **description: Any,
+) -> Problem:
+    """A `Problem` may get `search_options` from the call, but no part of its `description`."""
+    if jit is not None:
+        jit = boolean("jit", jit)
     if not isinstance(fn, Problem):
-        # A fixed name, so that renaming or wrapping a function does not change its runs.
-        return Problem(fn, name="problem", x0=x0, scale=scale, jit=jit is not False, **options)
+        # The name is fixed, so that renaming or wrapping a function does not change its runs.
+        return Problem(fn, name="problem", jit=jit is not False, **search_options, **description)
     if jit and not fn.jit:
         raise fn._already_fixes("jit")
     parameters = inspect.signature(minimize).parameters
-    for name, value in options.items():
+    for name, value in description.items():
         default = parameters[name].default
         if type(value) is not type(default) or value != default:
             raise fn._already_fixes(name)
-    return fn._started_at(x0, scale)
+    return fn._with_search_options(**search_options)
 
 
-def _target_cost(problem: Problem, target: Any) -> Any:
-    if problem._is_beyond_optimum(target):
-        raise ValueError(
-            f"target is a value of the objective, and {target!r} lies beyond the optimum of "
-            f"{problem.name!r}, {problem.optimum!r}: add the optimum to the error that you accept"
+def _run(options: Options, supervisor: Supervisor) -> tuple[Result, AnyArray]:
+    """Return the result, and the scores of the first population."""
+    problem, widens = options.problem, options.widens
+    with jax.enable_x64(widens or has_x64()):
+        job = options.job()
+    _check_is_outermost(options, job, supervisor)
+    if not options.jit:
+        with Evaluator([problem], executor=options.executor, workers=options.workers) as evaluator:
+            return run_in_python(job, problem, evaluator, supervisor)
+    check_data(problem, job.dtype)
+    with jax.enable_x64(widens or has_x64()):
+        polishes = job.polisher is not None
+        objective = problem._objective(job.dtype, options.slice_size, with_derivatives=polishes)
+        return run_compiled(job, objective, supervisor, widened=widens)
+
+
+def _check_is_outermost(options: Options, job: Job, supervisor: Supervisor) -> None:
+    """Refuse options that do not work inside a caller's program."""
+    if not options.jit:
+        refusal = "jit=False cannot run under jit, vmap or scan: use a Python loop"
+    elif supervisor.is_needed:
+        refusal = UNDER_A_TRACE
+    elif options.widens:
+        refusal = (
+            f"under jit, vmap or scan, dtype={job.dtype.name} with budget={options.budget} needs "
+            "JAX's 64-bit types: call your function inside `with jax.enable_x64():`"
         )
-    return problem._cost_of(target)
-
-
-def _check_options(jit: bool, plain_only: dict[str, Any], compiled_only: dict[str, Any]) -> None:
-    for name, value in plain_only.items():
-        if value is not None and jit:
-            raise ValueError(f"{name}= calls the objective from Python, so it needs jit=False")
-    for name, value in compiled_only.items():
-        if value is not None and not jit:
-            raise ValueError(f"{name}= needs an objective that JAX traces, but jit is False")
-
-
-def _key(seed: Any, key: Any) -> Any:
-    if key is not None:
-        if is_traced(seed) or whole_number("seed", seed, minimum=0) != 0:
-            raise ValueError(f"give seed or key, not both: got seed={seed!r} and a key")
-        return checked_key(key)
-    if hasattr(seed, "dtype") and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key):
-        raise TypeError("seed must be a whole number, got a JAX key: pass it as key=")
-    if is_traced(seed) and jnp.shape(seed) == () and jnp.issubdtype(seed.dtype, jnp.integer):
-        return jax.random.key(seed, impl="threefry2x32")
-    return checked_key(seed_words(seed))
-
-
-def _polish_budget(polish: Any, given: Any, budget: Any) -> Any:
-    if polish is None:
-        if given is not None:
-            raise ValueError("polish_budget needs polish=, such as polish=optax.lbfgs()")
-        return 0
-    library = _library((given, budget))
-    if given is None:
-        given = library.maximum(budget // 10, library.minimum(budget // 2, 100))
-    if library is jnp:
-        return jnp.clip(given, 0, budget - 1)
-    given = whole_number("polish_budget", given, minimum=0)
-    if given >= budget:
-        raise ValueError(f"polish_budget is a part of budget={budget}: lower it from {given}")
-    return given
+    else:
+        return
+    if is_traced((job, options.problem._args)) or is_staging():
+        raise ValueError(refusal)

@@ -2,19 +2,36 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxopt_meta.core.objective import Objective
+from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend.program_key import ProgramKey, program_key
+from jaxopt_meta.backend.tracing import trace_now
+from jaxopt_meta.core.objectives.compiled import Objective
 from jaxopt_meta.core.optimizer import Optimizer
 from jaxopt_meta.core.record import Record
 from jaxopt_meta.core.space import Space
+from jaxopt_meta.core.user_code import optimizer_code
 
 # After one failed step the transformation starts afresh; after a second the polish ends.
 _MOST_FAILURES = 2
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class Polisher:
+    """An Optax transformation. Two are equal if their traced updates are.
+
+    So a new `optax.lbfgs()` compiles nothing, and an edited schedule does.
+    """
+
+    optimizer: Optimizer = dataclasses.field(compare=False)
+    key: ProgramKey
 
 
 class _Point(NamedTuple):
@@ -28,9 +45,23 @@ class _Descent(NamedTuple):
     record: Record
     accepted: _Point
     trial: Array
-    memory: Any
+    memory: PyTree
     failures: Array
     going: Array
+
+
+def polisher_of(optimizer: Optimizer, space: Space, dtype: np.dtype) -> Polisher:
+    """Trace one update of `optimizer`, on a made-up objective."""
+
+    def one_update(point: _Point) -> tuple[Array, PyTree, Array]:
+        memory = optimizer.init(space.layout.unflatten(point.x))
+        return _update(optimizer, space, point, memory, jnp.sum)
+
+    vector = jax.ShapeDtypeStruct((space.layout.dim,), dtype)
+    scalar = jax.ShapeDtypeStruct((), dtype)
+    point = _Point(vector, scalar, scalar, vector)  # type: ignore[arg-type]
+    trace = trace_now(one_update, (point,), optimizer_code(optimizer))
+    return Polisher(optimizer, program_key(trace.closed))
 
 
 def polish(
@@ -114,8 +145,13 @@ def _movable(space: Space, point: _Point) -> Array:
 
 
 def _step(
-    optimizer: Optimizer, objective: Objective, space: Space, start: _Point, memory: Any, key: Array
-) -> tuple[Array, Any, Array]:
+    optimizer: Optimizer,
+    objective: Objective,
+    space: Space,
+    start: _Point,
+    memory: PyTree,
+    key: Array,
+) -> tuple[Array, PyTree, Array]:
     """The next iterate, the transformation's memory, and the trials of its line search."""
     movable = _movable(space, start)
 
@@ -150,8 +186,8 @@ def _step(
 
 
 def _update(
-    optimizer: Optimizer, space: Space, point: _Point, memory: Any, cost_at: Callable[..., Array]
-) -> tuple[Array, Any, Array]:
+    optimizer: Optimizer, space: Space, point: _Point, memory: PyTree, cost_at: Callable[..., Array]
+) -> tuple[Array, PyTree, Array]:
     """One Optax update. It sees the user's pytree, so that masks and per-layer rules work."""
     layout = space.layout
     gradient = layout.unflatten(point.gradient)
@@ -166,14 +202,14 @@ def _update(
     return layout.flatten_batch(change), memory, jnp.asarray(sum(_trial_counts(memory)), jnp.int32)
 
 
-def _most_trials(optimizer: Optimizer, space: Space, x: Array, memory: Any) -> Array:
+def _most_trials(optimizer: Optimizer, space: Space, x: Array, memory: PyTree) -> Array:
     """Optax does not tell a line search's limit, so let it fail on a stand-in and count."""
     zero = jnp.zeros((), x.dtype)
     point = _Point(x, zero, zero, jnp.ones_like(x))
     return _update(optimizer, space, point, memory, lambda x: x.sum() * jnp.nan)[2]
 
 
-def _trial_counts(memory: Any) -> list[Array]:
+def _trial_counts(memory: PyTree) -> list[Array]:
     leaves = jax.tree.leaves_with_path(memory)
     return [
         leaf for path, leaf in leaves if jax.tree_util.keystr(path).endswith("linesearch_steps")

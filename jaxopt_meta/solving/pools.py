@@ -19,7 +19,7 @@ import numpy as np
 
 from jaxopt_meta.backend.machine import core_count
 from jaxopt_meta.checks import whole_number
-from jaxopt_meta.core.plain import PlainObjective
+from jaxopt_meta.core.objectives.python import PythonObjective
 
 # The place of a function among its problem's, a point, and a key or None.
 Call = tuple[int, np.ndarray, Any]
@@ -31,14 +31,14 @@ _SECONDS_OF_A_PARCEL = 0.01
 
 class Pool(Protocol):
     def submit(
-        self, objective: PlainObjective, calls: list[Call], pending: contextlib.ExitStack
+        self, objective: PythonObjective, calls: list[Call], pending: contextlib.ExitStack
     ) -> list[Answer]:
         """For each call, a function that waits for it. `pending` cancels those not yet begun."""
 
     def close(self) -> None: ...
 
 
-def open_pool(objectives: list[PlainObjective], executor: Any, workers: Any) -> Pool | None:
+def open_pool(objectives: list[PythonObjective], executor: Any, workers: Any) -> Pool | None:
     """The pool that a user's `executor` or `workers` asks for; None for this process."""
     if executor is not None and workers is not None:
         raise ValueError("give executor or workers, not both")
@@ -64,7 +64,7 @@ class Borrowed:
         self._pool = pool
 
     def submit(
-        self, objective: PlainObjective, calls: list[Call], pending: contextlib.ExitStack
+        self, objective: PythonObjective, calls: list[Call], pending: contextlib.ExitStack
     ) -> list[Answer]:
         tasks = [objective.call(*call) for call in calls]
         if hasattr(self._pool, "submit"):
@@ -85,7 +85,7 @@ class Workers:
     under JAX's threads.
     """
 
-    def __init__(self, objectives: list[PlainObjective], count: int) -> None:
+    def __init__(self, objectives: list[PythonObjective], count: int) -> None:
         import cloudpickle
 
         self.count = count
@@ -105,7 +105,7 @@ class Workers:
         self.executor.submit(int)
 
     def submit(
-        self, objective: PlainObjective, calls: list[Call], pending: contextlib.ExitStack
+        self, objective: PythonObjective, calls: list[Call], pending: contextlib.ExitStack
     ) -> list[Answer]:
         which = self._places[id(objective)]
         tasks = [(call[0], *objective.arguments(*call)) for call in calls]

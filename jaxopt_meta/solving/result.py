@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxopt_meta.backend import compat
 from jaxopt_meta.checks import is_traced
 from jaxopt_meta.core.layout import in_order
 
@@ -126,17 +127,22 @@ class Result:
         return jax.tree.map(lambda leaf: leaf[index], self)
 
 
+def in_numpy(result: Result) -> Result:
+    """A copy that holds NumPy's arrays and scalars."""
+    return jax.tree.map(lambda leaf: np.array(leaf)[()], result)
+
+
 def without_gradient(result: Result) -> Result:
-    """`result`, which explains itself to whoever differentiates it."""
+    """`result`, changed so that differentiating it raises an error with advice."""
     try:
         return _guarded(result)
     except TypeError as error:
-        if "forward-mode" not in str(error):
+        if not compat.is_about_forward_mode(error):
             raise
     _refuse_gradient()
 
 
-def _refuse_gradient(*_: Any) -> NoReturn:
+def _refuse_gradient(*_: object) -> NoReturn:
     raise TypeError(
         "minimize cannot be differentiated: a random search has no useful gradient. For that of "
         "the lowest value, use jax.grad on fn(jax.lax.stop_gradient(result.x), *args)"

@@ -19,15 +19,14 @@ import dask
 import distributed
 import jax
 
-from jaxopt_meta.backend.edits import Watch
 from jaxopt_meta.backend.machine import Machine, local_devices, make_machine
-from jaxopt_meta.sweeping.clerk import HEARTBEAT_SECONDS, Clerk
-from jaxopt_meta.sweeping.family import Family
+from jaxopt_meta.sweeping.blocks import Block, Stopped
+from jaxopt_meta.sweeping.collector import HEARTBEAT_SECONDS, ResultCollector
+from jaxopt_meta.sweeping.groups import CompileGroup
 from jaxopt_meta.sweeping.plain.tasks import run_task
 from jaxopt_meta.sweeping.plan import Plan, Task
-from jaxopt_meta.sweeping.resuming.fingerprint import code_of
 from jaxopt_meta.sweeping.resuming.snapshots import Snapshot
-from jaxopt_meta.sweeping.runner import Block, Runner, Stopped
+from jaxopt_meta.sweeping.runner import Runner
 
 _REPORT_SECONDS = 1.0
 _PATIENCE_SECONDS = 10.0
@@ -43,25 +42,25 @@ def cluster_machine(client: Any, device: Any, batching: str, max_memory: Any) ->
     if not isinstance(device, str | None):
         raise TypeError(f"with a client, device must be a name such as 'gpu', got {device!r}")
     asked = client.submit(_worker_machine, device, batching, max_memory, pure=False)
-    answered, lookout = threading.Event(), _Lookout(client)
+    answered, watch = threading.Event(), _WorkerWatch(client)
     asked.add_done_callback(lambda _: answered.set())
     while not answered.wait(HEARTBEAT_SECONDS):
-        lookout.look()
+        watch.look()
     return dataclasses.replace(asked.result(), workers=max(len(client.nthreads()), 1))
 
 
 def run_on_cluster(
-    plan: Plan, clerk: Clerk, client: Any, device: str | None, machine: Machine
+    plan: Plan, collector: ResultCollector, client: Any, device: str | None, machine: Machine
 ) -> None:
     """Carry out `plan`. Dask runs the legs of a lost worker again, and each is taken in once."""
     name = uuid.uuid4().hex
     jobs = [(part, task) for part, (_, tasks) in enumerate(plan) for task in tasks]
     # As the result of a task, unlike scattered data, this outlives the workers that hold it. Dask
     # times tasks by the words in their keys, and gives no late worker one that it thinks short.
-    pickled = cloudpickle.dumps(([family for family, _ in plan], device, machine))
+    pickled = cloudpickle.dumps(([group for group, _ in plan], device, machine))
     shared = _submit(client, bytes, pickled, key=f"setup-{name}")
     inbox: queue.SimpleQueue[tuple[int, float | None]] = queue.SimpleQueue()
-    wanted, lookout = distributed.Event(name, client), _Lookout(client)
+    wanted, watch = distributed.Event(name, client), _WorkerWatch(client)
     futures: dict[int, Any] = {}
 
     def submit(index: int, saved: Snapshot) -> None:
@@ -74,26 +73,26 @@ def run_on_cluster(
     client.subscribe_topic(name, lambda event: inbox.put(tuple(event[1])))
     try:
         for index, (part, task) in enumerate(jobs):
-            submit(index, clerk.begun(plan[part][0], task))
+            submit(index, collector.begun(plan[part][0], task))
         while futures:
             try:
                 index, spent = inbox.get(timeout=HEARTBEAT_SECONDS)
             except queue.Empty:
                 index, spent = -1, None
             if index < 0:
-                lookout.look()
-                clerk.waiting()
+                watch.look()
+                collector.waiting()
                 continue
             part, task = jobs[index]
             if spent is not None:
-                clerk.spent(task, spent)
+                collector.spent(task, spent)
             elif (result := _fetched(futures[index])) is None:
                 futures[index].add_done_callback(lambda _, index=index: inbox.put((index, None)))
             else:
                 del futures[index]
                 if not isinstance(result, Block):
                     submit(index, result)
-                clerk.enter(plan[part][0], task, result)
+                collector.enter(plan[part][0], task, result)
     finally:
         if client.status == "running":
             client.cancel(list(futures.values()))
@@ -101,7 +100,7 @@ def run_on_cluster(
             wanted.clear()
 
 
-class _Lookout:
+class _WorkerWatch:
     """Warns each time that the cluster stays without a worker."""
 
     def __init__(self, client: Any) -> None:
@@ -141,27 +140,22 @@ def _worker_machine(device: str | None, batching: str, max_memory: Any) -> Machi
 
 
 @functools.lru_cache(maxsize=1)
-def _unpacked(pickled: bytes) -> tuple[list[Family], Runner]:
-    """Once a worker: functions unpickled anew would be compiled anew."""
+def _unpacked(pickled: bytes) -> tuple[list[CompileGroup], Runner]:
+    """Each worker unpickles the groups, and traces their functions, only once."""
     # Unpickling a float64 JAX array would otherwise narrow it.
     with jax.enable_x64():
-        families, device, machine = cloudpickle.loads(pickled)
-    for family in families:
-        if not family.is_external:
-            Watch(dict(code_of(family.variants))).forget_if_edited(
-                jax.tree.structure(family.variants)
-            )
-    return families, Runner(local_devices(device), machine)
+        groups, device, machine = cloudpickle.loads(pickled)
+    return groups, Runner(local_devices(device), machine)
 
 
 def _work(
     name: str, index: int, part: int, task: Task, saved: Snapshot, pickled: bytes
 ) -> Block | Snapshot:
     with _unpacking:
-        families, runner = _unpacked(pickled)
+        groups, runner = _unpacked(pickled)
     reported_at = time.monotonic()
 
-    def tick(evaluations: float) -> None:
+    def report(evaluations: float) -> None:
         nonlocal reported_at
         if time.monotonic() - reported_at > _REPORT_SECONDS:
             # Dask cannot interrupt a task that is running, so the task has to ask. A worker that
@@ -175,9 +169,9 @@ def _work(
             reported_at = time.monotonic()
 
     try:
-        if not families[part].is_plain:
-            return runner.run(families[part], task, tick, saved, pausing=True)
+        if not groups[part].in_python:
+            return runner.run(groups[part], task, report, saved, pausing=True)
         with _in_python:
-            return run_task(families[part], task, tick, saved, pausing=True)
+            return run_task(groups[part], task, report, saved, pausing=True)
     except Stopped:
         return saved

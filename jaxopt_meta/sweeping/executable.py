@@ -1,67 +1,84 @@
-"""Compiling a sweep's program ahead of its use, once, for one device or several."""
+"""Compiling a sweep's program once, ahead of its use, for one device or for several."""
 
 import concurrent.futures
+import contextlib
 import functools
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.backend import register_backend_cache
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxopt_meta.backend.callbacks import has_callback, in_x64_everywhere
-from jaxopt_meta.backend.compiler import brief_options, compiler_options, vector_options
-from jaxopt_meta.backend.edits import epoch
+from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend import compat
+from jaxopt_meta.backend.compiler import compiler_options, start_options, vector_options
 from jaxopt_meta.backend.forms import accelerated_on
-from jaxopt_meta.backend.lapack import has_batched_call
 from jaxopt_meta.backend.machine import core_count
+from jaxopt_meta.backend.x64 import x64_in_all_threads
+from jaxopt_meta.core.objectives.compiled import Objective
 from jaxopt_meta.engine import program
+from jaxopt_meta.engine.runs import RunSettings
 from jaxopt_meta.numerics.precision import has_x64
 from jaxopt_meta.sweeping.caching import entries, programs
 from jaxopt_meta.sweeping.caching.keys import arguments_key
-from jaxopt_meta.sweeping.family import signature
+from jaxopt_meta.sweeping.groups import signature
 
 Devices = tuple[jax.Device, ...]
 _AXIS = "devices"
 _KEPT_PROGRAMS = 128
 _lookup = threading.Lock()
 # A batched LAPACK call, or a callback that waits for its arguments, blocks one of XLA's threads
-# until another has done its work. So half of them stay free.
-_TURNS = threading.Semaphore(max(1, core_count() // 2))
+# until another thread has done its work. So such programs leave half of the threads free.
+_BLOCKING_PROGRAMS = threading.Semaphore(max(1, core_count() // 2))
+
+
+class Arguments(NamedTuple):
+    """What `program.advance` takes between the chunk and the number of steps."""
+
+    settings: RunSettings
+    objectives: tuple[Objective, ...]
+    which: np.int32 | None
+
+    @property
+    def are_built_in(self) -> bool:
+        """Whether the program holds none of a user's code."""
+        has_built_in_objectives = all(objective.built_in for objective in self.objectives)
+        return has_built_in_objectives and self.settings.algorithm._is_built_in
 
 
 class Executable(NamedTuple):
     """`program.start` and `program.advance`, compiled.
 
-    On several devices, lanes, chunks and outcomes have a leading axis with an entry for each.
+    On several devices, the settings, the chunk and the outcome have a first axis of devices.
 
     Attributes:
         working_bytes: What each running chunk takes on a device.
         data_bytes: What the objectives' data takes there, once for all chunks.
     """
 
-    start: Callable[..., Any]
-    advance: Callable[..., Any]
+    start: Callable[..., PyTree]
+    advance: Callable[..., PyTree]
     working_bytes: int
     data_bytes: int
 
 
-def executable(devices: Devices, one_thread: bool, arguments: tuple[Any, ...]) -> Executable:
-    """The program for `advance`'s arguments after the chunk, in JAX's current precision."""
-    form = bool(accelerated_on(devices[0].platform))
+def executable(devices: Devices, one_thread: bool, arguments: Arguments) -> Executable:
+    """The program for these arguments, in JAX's present precision. It is compiled only once."""
+    accelerated = bool(accelerated_on(devices[0].platform))
     with _lookup:
-        key = devices, one_thread, form, has_x64(), epoch(), signature(arguments)
-        lock, compiled = _entry(key)
+        lock, compiled = _entry((devices, one_thread, accelerated, has_x64(), signature(arguments)))
     with lock:
         if not compiled:
-            compiled.append(_compile(devices, one_thread, form, arguments))
+            compiled.append(_compile(devices, one_thread, accelerated, arguments))
     return compiled[0]
 
 
 @functools.cache
-def jitted(accelerated: bool) -> tuple[Any, Any]:
+def jitted(accelerated: bool) -> tuple[jax.stages.Wrapped, jax.stages.Wrapped]:
     """`program.start` and `program.advance` under `jax.jit`, for one device."""
     start = functools.partial(program.start, accelerated=accelerated)
     return (
@@ -70,7 +87,7 @@ def jitted(accelerated: bool) -> tuple[Any, Any]:
     )
 
 
-def everywhere(devices: Devices) -> Any:
+def everywhere(devices: Devices) -> jax.Device | NamedSharding:
     """The placement of data that every device needs."""
     if len(devices) == 1:
         return devices[0]
@@ -79,44 +96,51 @@ def everywhere(devices: Devices) -> Any:
 
 @functools.lru_cache(maxsize=_KEPT_PROGRAMS)
 def _entry(key: Hashable) -> tuple[threading.Lock, list[Executable]]:
+    """A lock, and a list that gets the program when it has been compiled."""
     return threading.Lock(), []
 
 
+register_backend_cache(_entry, "jaxopt_meta: the programs of sweeps")
+
+
 def _compile(
-    devices: Devices, one_thread: bool, accelerated: bool, arguments: tuple[Any, ...]
+    devices: Devices, one_thread: bool, accelerated: bool, arguments: Arguments
 ) -> Executable:
-    options = compiler_options(devices[0].platform, one_thread=one_thread and len(devices) == 1)
-    description = accelerated, options, signature(arguments)
-    key = arguments_key(description, devices) if entries.is_wanted() else None
-    if found := programs.recalled(key, devices):
-        return _with_memory(*found)
+    platform, x64 = devices[0].platform, has_x64()
+    options = compiler_options(platform, one_thread=one_thread and len(devices) == 1)
+    key = None
+    if arguments.are_built_in and entries.is_wanted():
+        key = arguments_key((accelerated, options, signature(arguments)), devices)
+    if recalled := programs.recalled(key, devices):
+        return _with_memory(*recalled)
+
     start, advance = jitted(accelerated) if len(devices) == 1 else _sharded(devices, accelerated)
-    lowered, x64, platform = start.lower(arguments[0]), has_x64(), devices[0].platform
-    start_text = lowered.as_text()
+    lowered_start = start.lower(arguments.settings)
+    start_text = lowered_start.as_text()
 
     def compile_start() -> programs.Program:
         with jax.enable_x64(x64):
-            return programs.compiled(
-                lowered, start_text, options | brief_options(platform), devices
-            )
+            own_options = options | start_options(platform)
+            return programs.compiled(lowered_start, start_text, own_options, devices)
 
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
-        starting = pool.submit(compile_start)
-        advancing = advance.lower(lowered.out_info, *arguments)
-        text = advancing.as_text()
-        advance = programs.compiled(
-            advancing, text, options | vector_options(text, platform), devices
-        )
-    programs.remember(key, [starting.result(), advance])
-    result = _with_memory(starting.result().compiled, advance.compiled)
-    if has_batched_call(text) or has_callback(text):
-        result = result._replace(advance=functools.partial(_in_turn, result.advance))
-    if x64 and has_callback(text):
-        result = result._replace(advance=functools.partial(in_x64_everywhere, result.advance))
+        compiling_start = pool.submit(compile_start)
+        lowered = advance.lower(lowered_start.out_info, *arguments, np.int32(0))
+        text = lowered.as_text()
+        vectors = vector_options(text, platform) if arguments.are_built_in else {}
+        compiled_advance = programs.compiled(lowered, text, options | vectors, devices)
+    compiled_start = compiling_start.result()
+    programs.remember(key, [compiled_start, compiled_advance])
+
+    result = _with_memory(compiled_start.compiled, compiled_advance.compiled)
+    calls_back = compat.has_callback(text)
+    if calls_back or compat.has_batched_lapack_call(text):
+        blocking = functools.partial(_call_blocking, result.advance, x64 and calls_back)
+        return result._replace(advance=blocking)
     return result
 
 
-def _with_memory(start: Any, advance: Any) -> Executable:
+def _with_memory(start: jax.stages.Compiled, advance: jax.stages.Compiled) -> Executable:
     memory = advance.memory_analysis()
     if memory is None:
         return Executable(start, advance, 0, 0)
@@ -128,8 +152,11 @@ def _with_memory(start: Any, advance: Any) -> Executable:
     )
 
 
-def _in_turn(advance: Callable[..., Any], *arguments: Any) -> Any:
-    with _TURNS:
+def _call_blocking(
+    advance: Callable[..., PyTree], calls_back_in_x64: bool, *arguments: PyTree
+) -> PyTree:
+    precision = x64_in_all_threads() if calls_back_in_x64 else contextlib.nullcontext()
+    with precision, _BLOCKING_PROGRAMS:
         return jax.block_until_ready(advance(*arguments))
 
 
@@ -137,23 +164,36 @@ def _mesh(devices: Devices) -> Mesh:
     return Mesh(np.array(devices), (_AXIS,))
 
 
-def _sharded(devices: Devices, accelerated: bool) -> tuple[Any, Any]:
-    """Each device runs its own loop on its own lanes, and none waits for another inside it."""
-    mesh, own, shared = _mesh(devices), PartitionSpec(_AXIS), PartitionSpec()
-
-    def spread(function: Any, owned: int, others: int, **options: Any) -> Any:
-        def on_device(*arguments: Any) -> Any:
-            result = function(*jax.tree.map(lambda x: x[0], arguments[:owned]), *arguments[owned:])
-            return jax.tree.map(lambda x: jnp.expand_dims(x, 0), result)
-
-        specs = (own,) * owned + (shared,) * others
-        return jax.jit(
-            jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=own, check_vma=False),
-            in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
-            out_shardings=NamedSharding(mesh, own),
-            keep_unused=True,
-            **options,
-        )
-
+def _sharded(devices: Devices, accelerated: bool) -> tuple[jax.stages.Wrapped, jax.stages.Wrapped]:
+    """Each device runs its own loop on its own lanes, and never waits for another inside it."""
     start = functools.partial(program.start, accelerated=accelerated)
-    return spread(start, 1, 0), spread(program.advance, 2, 3, donate_argnums=0)
+    return (
+        _on_each_device(start, _mesh(devices), own=1, shared=0),
+        _on_each_device(program.advance, _mesh(devices), own=2, shared=3, donated=(0,)),
+    )
+
+
+def _on_each_device(
+    function: Callable[..., PyTree],
+    mesh: Mesh,
+    *,
+    own: int,
+    shared: int,
+    donated: tuple[int, ...] = (),
+) -> jax.stages.Wrapped:
+    """The first `own` arguments have an axis of devices. All devices get the next `shared`."""
+
+    def on_one_device(*arguments: PyTree) -> PyTree:
+        own_arguments = jax.tree.map(lambda leaf: leaf[0], arguments[:own])
+        result = function(*own_arguments, *arguments[own:])
+        return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), result)
+
+    split = PartitionSpec(_AXIS)
+    specs = (split,) * own + (PartitionSpec(),) * shared
+    return jax.jit(
+        jax.shard_map(on_one_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False),
+        in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
+        out_shardings=NamedSharding(mesh, split),
+        keep_unused=True,
+        donate_argnums=donated,
+    )

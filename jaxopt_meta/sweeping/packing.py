@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from jaxopt_meta.core.plain import skipped_cost
+from jaxopt_meta.core.objectives.costs import CostScale, was_skipped
 from jaxopt_meta.problems.rules import biases_of_runs
 from jaxopt_meta.results.tables import SCHEMA
+from jaxopt_meta.sweeping.blocks import Block
 from jaxopt_meta.sweeping.request import Request
-from jaxopt_meta.sweeping.runner import Block
 
 
 class Packer:
@@ -19,6 +19,7 @@ class Packer:
         self._labels = pa.array(map(str, request.labels), pa.large_string())
         self._names = pa.array((problem.name for problem in problems), pa.large_string())
         self._maximize = np.array([problem.maximize for problem in problems])
+        self._sign = np.array([problem._cost_scale.sign for problem in problems])
         self._bias = np.array([biases_of_runs(problem, request.runs) for problem in problems])
         self._constrained = np.array([problem._constrained for problem in problems])
         self._target, self._target_error = np.array(request.targets).T
@@ -28,35 +29,35 @@ class Packer:
         )
 
     def pack(self, block: Block) -> pa.Table:
-        outcome, problem, count = block.outcome, block.problem, len(block.run)
+        finished, problem, count = block.finished, block.problem, len(block.run)
         budget = self._request.budgets[problem[0]]
-        marks, kept = np.unique(self._request.marks(problem[0]), return_index=True)
+        checkpoints, kept = np.unique(self._request.checkpoints_of(problem[0]), return_index=True)
         # An infeasible point that was not evaluated has no value.
-        is_skipped = (outcome.violation > 0) & (outcome.cost == skipped_cost(self._request.dtype))
-        cost = np.where((outcome.cost < np.inf) & ~is_skipped, outcome.cost, np.nan)
-        costs = np.column_stack([cost, outcome.curve[:, kept]]).astype(float)
-        bias = self._bias[problem, block.run, None]
-        values = bias + np.where(self._maximize[problem, None], -costs, costs)
+        is_skipped = was_skipped(finished.cost, finished.violation, self._request.dtype)
+        cost = np.where((finished.cost < np.inf) & ~is_skipped, finished.cost, np.nan)
+        costs = np.column_stack([cost, finished.curve[:, kept]]).astype(float)
+        scale = CostScale(self._bias[problem, block.run, None], self._sign[problem, None])
+        values = scale.value_of(costs)
         # Not from the values: adding a bias of 3000 rounds away every error below 1e-13.
         errors = costs - self._optimal_cost[problem, None]
         columns = {
             "algorithm": self._labels.take(block.algorithm),
             "problem": self._names.take(problem),
-            "dim": np.full(count, outcome.x.shape[1], np.int64),
+            "dim": np.full(count, finished.x.shape[1], np.int64),
             "run": block.run.astype(np.int64),
             "best": values[:, 0],
             "error": errors[:, 0],
-            "violation": np.where(self._constrained[problem], outcome.violation, 0).astype(float),
-            "evaluations": outcome.evaluations.astype(np.int64),
+            "violation": np.where(self._constrained[problem], finished.violation, 0).astype(float),
+            "evaluations": finished.evaluations.astype(np.int64),
             "budget": np.full(count, budget, np.int64),
             "maximize": self._maximize[problem],
             "target": self._target[problem],
             "target_error": self._target_error[problem],
             "evaluations_to_target": np.where(
-                (outcome.met_at > 0) & self._has_target[problem], outcome.met_at, np.nan
+                (finished.met_at > 0) & self._has_target[problem], finished.met_at, np.nan
             ),
-            "x": _lists(np.asarray(outcome.x, float)),
-            "curve_evaluations": _lists(np.tile(marks, (count, 1))),
+            "x": _lists(np.asarray(finished.x, float)),
+            "curve_evaluations": _lists(np.tile(checkpoints, (count, 1))),
             "curve_best": _lists(values[:, 1:]),
             "curve_error": _lists(errors[:, 1:]),
         }

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxopt_meta.backend.machine import Machine, byte_text, host_memory
 from jaxopt_meta.engine.checkpoints import CHECKPOINTS
-from jaxopt_meta.sweeping.family import Family, families, groups, title
+from jaxopt_meta.sweeping.groups import CompileGroup, compile_groups, positions_of_equal, title
 from jaxopt_meta.sweeping.request import Request
 
 _MOST_LANES = 128
@@ -32,7 +32,7 @@ _TABLE_BYTES = 4000
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Task:
-    """Some members of a family on some of its problems.
+    """Some members of a group on some of its problems.
 
     Attributes:
         width: The lanes for each problem, over all devices. Those beyond `members` repeat a run.
@@ -48,9 +48,9 @@ class Task:
     def size(self) -> int:
         return len(self.problems) * len(self.members)
 
-    def shape(self, family: Family) -> Hashable:
-        """Equal for the tasks of a family that run the same program."""
-        branches = [family.suite.branches[problem] for problem in self.problems]
+    def shape(self, group: CompileGroup) -> Hashable:
+        """Equal for the tasks of a group that run the same program."""
+        branches = [group.problem_set.branches[problem] for problem in self.problems]
         return self.width, self.mixed, tuple(branches) if len(branches) > 1 else None
 
     def cut(self, problems: int, width: int) -> list["Task"]:
@@ -62,7 +62,7 @@ class Task:
         ]
 
 
-Plan = list[tuple[Family, list[Task]]]
+Plan = list[tuple[CompileGroup, list[Task]]]
 
 
 def lanes_per_chunk(runs: int, numbers: int, cells: int, slots: int) -> int:
@@ -96,22 +96,22 @@ def make_plan(
     request: Request, machine: Machine, missing: np.ndarray, workers: int | None = None
 ) -> Plan:
     """The tasks for the runs that `missing`, [algorithms, problems, runs], marks."""
-    plan, found = [], families(request, wide=machine.wide)
+    plan, found = [], compile_groups(request, wide=machine.wide)
     if machine.workers:
         # In powers of two, so that a few more or fewer workers leave the plan as it was.
         workers = workers or max(_EXPECTED_WORKERS, 1 << (machine.workers - 1).bit_length())
         machine = dataclasses.replace(machine, workers=_ceiling(workers, len(found)))
-    for family in found:
-        wanted = missing[np.ix_(family.indices, family.suite.indices)]
-        wanted = wanted.transpose(1, 0, 2).reshape(len(family.suite.indices), -1)
-        tasks = _tasks(family, machine, np.ones_like(wanted))
+    for group in found:
+        wanted = missing[np.ix_(group.indices, group.problem_set.indices)]
+        wanted = wanted.transpose(1, 0, 2).reshape(len(group.problem_set.indices), -1)
+        tasks = _tasks(group, machine, np.ones_like(wanted))
         shares = [wanted[np.ix_(task.problems, task.members)].mean() for task in tasks]
         if set(shares) <= {0, 1}:
             tasks = [task for task, share in zip(tasks, shares, strict=True) if share]
         else:
-            tasks = _tasks(family, machine, wanted)
-        for alike in groups(task.shape(family) for task in tasks):
-            plan.append((family, [tasks[index] for index in alike]))
+            tasks = _tasks(group, machine, wanted)
+        for alike in positions_of_equal(task.shape(group) for task in tasks):
+            plan.append((group, [tasks[index] for index in alike]))
     return plan
 
 
@@ -131,40 +131,40 @@ def too_large(title: str, needed: int, machine: Machine) -> MemoryError:
     )
 
 
-def _tasks(family: Family, machine: Machine, wanted: np.ndarray) -> list[Task]:
+def _tasks(group: CompileGroup, machine: Machine, wanted: np.ndarray) -> list[Task]:
     """Tasks for the members that `wanted`, [problems, members], marks."""
-    variants = len(family.indices)
-    mixed = variants > 1 and not family.is_plain and (machine.wide or family.runs < _FEW_RUNS)
+    variants = len(group.indices)
+    mixed = variants > 1 and not group.in_python and (machine.wide or group.runs < _FEW_RUNS)
     cohorts = np.arange(wanted.shape[1]).reshape(1 if mixed else variants, -1)
     wholes = [
         Task(np.array(problems), cohort[wanted[problems[0], cohort]], 0, mixed)
         for cohort in cohorts
-        for problems in groups(row.tobytes() for row in wanted[:, cohort])
+        for problems in positions_of_equal(row.tobytes() for row in wanted[:, cohort])
         if wanted[problems[0], cohort].any()
     ]
     cells = sum(len(whole.problems) for whole in wholes)
-    return [task for whole in wholes for task in whole.cut(*_size(family, machine, whole, cells))]
+    return [task for whole in wholes for task in whole.cut(*_size(group, machine, whole, cells))]
 
 
-def _size(family: Family, machine: Machine, whole: Task, cells: int) -> tuple[int, int]:
+def _size(group: CompileGroup, machine: Machine, whole: Task, cells: int) -> tuple[int, int]:
     """The number of problems and the width of the tasks that `whole` is cut into."""
-    if family.is_external:
+    if group.is_external:
         return 1, 1
-    if family.is_plain:
+    if group.in_python:
         # Python's calls are the cost, so a cluster gets many small tasks to share out.
         tasks = _PLAIN_TASKS_A_WORKER * machine.workers or 1
-        return 1, lanes_per_chunk(len(whole.members), family.numbers, cells, tasks)
-    run_bytes = _USUAL_COPIES * family.numbers * (8 if family.suite.x64 else 4)
+        return 1, lanes_per_chunk(len(whole.members), group.numbers, cells, tasks)
+    run_bytes = _USUAL_COPIES * group.numbers * (8 if group.problem_set.x64 else 4)
     room = max(1, machine.memory // machine.slots // run_bytes)
     members = _ceiling(len(whole.members), machine.devices)
     workers = max(machine.workers, 1)
     if machine.wide:
-        room = min(room, max(1, min(_WIDE_NUMBERS // family.numbers, cells * members // workers)))
+        room = min(room, max(1, min(_WIDE_NUMBERS // group.numbers, cells * members // workers)))
         # A worker compiles only the problems of its own tasks.
         most = min(room, _WIDE_PROBLEMS, _ceiling(cells, workers))
         problems = _even(len(whole.problems), most)
         return problems, _even(members, room // problems) * machine.devices
-    lanes = lanes_per_chunk(members, family.numbers, cells, machine.slots * workers)
+    lanes = lanes_per_chunk(members, group.numbers, cells, machine.slots * workers)
     return 1, (lanes if lanes <= room else _even(members, room)) * machine.devices
 
 

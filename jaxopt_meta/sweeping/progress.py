@@ -1,19 +1,16 @@
-"""Showing how far a sweep is, on a terminal, in a notebook or in a log."""
+"""Reporting how far a sweep is."""
 
 import contextlib
-import datetime
-import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
 
-# Called with the evaluations done and the evaluations in all.
-ProgressCallback = Callable[[int, int], Any]
+from jaxopt_meta.solving.status_line import StatusLine, duration_text, has_screen
 
-_BAR_SECONDS, _NOTEBOOK_SECONDS, _LOG_SECONDS = 0.2, 1.0, 10.0
+# It is called with the evaluations done and the evaluations in all.
+ProgressCallback = Callable[[int, int], object]
 
 
-def check_progress(progress: Any) -> None:
+def check_progress(progress: object) -> None:
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
         raise TypeError(
             f"progress must be True, False or a function(done, total), got {progress!r}"
@@ -21,91 +18,53 @@ def check_progress(progress: Any) -> None:
 
 
 @contextlib.contextmanager
-def meter(progress: Any, total: int, device: str) -> Iterator[Callable[[float], None]]:
-    """A function to call with the evaluations spent since its last call."""
-    done = 0.0
-    with _display(progress, device) as report:
+def meter(
+    progress: bool | ProgressCallback | None, total: int, device: str
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the evaluations spent since its last call.
 
-        def advance(evaluations: float) -> None:
-            nonlocal done
-            done += evaluations
-            report(min(round(done), total), total)
-
-        yield advance
-
-
-def _display(progress: Any, device: str) -> contextlib.AbstractContextManager[ProgressCallback]:
+    Args:
+        progress: The argument of `sweep`.
+        total: The evaluations to do in all.
+        device: The name to show.
+    """
+    line = StatusLine(at_once=False)
+    callback: ProgressCallback | None = None
     if callable(progress):
-        return contextlib.nullcontext(progress)
-    in_notebook = "ipykernel" in sys.modules
-    on_terminal = sys.stderr is not None and sys.stderr.isatty() and not in_notebook
-    if progress is False or not (progress or in_notebook or on_terminal):
-        return contextlib.nullcontext(lambda done, total: None)
-    return _bar(device) if on_terminal else _lines(device, in_notebook)
+        callback = progress
+    elif progress or (progress is None and has_screen()):
+        callback = _Display(line, device)
+    done = 0.0
 
-
-class _Clock:
-    """Estimates the time left from the pace since the first compile ended."""
-
-    def __init__(self, interval: float) -> None:
-        self.interval = interval
-        self._shown = time.monotonic()
-        self._first: tuple[float, int] | None = None
-
-    def status(self, done: int, total: int) -> str | None:
-        """None if it is too soon after the last one."""
-        now = time.monotonic()
-        if done and self._first is None:
-            self._first = now, done
-        if now - self._shown < self.interval:
-            return None
-        self._shown = now
-        if self._first is None or done == self._first[1]:
-            return "compiling"
-        left = (now - self._first[0]) * (total - done) / (done - self._first[1])
-        return f"{datetime.timedelta(seconds=round(min(left, 1e12)))} left"
-
-
-@contextlib.contextmanager
-def _bar(device: str) -> Iterator[ProgressCallback]:
-    from rich import console, progress
-
-    clock = _Clock(_BAR_SECONDS)
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TextColumn("{task.fields[status]}"),
-    )
-    screen = console.Console(stderr=True)
-    with progress.Progress(*columns, console=screen, auto_refresh=False, transient=True) as bar:
-        task = bar.add_task(device, status="compiling")
-
-        def report(done: int, total: int) -> None:
-            if status := clock.status(done, total):
-                bar.update(task, completed=done, total=total, status=status, refresh=True)
-
-        yield report
-
-
-@contextlib.contextmanager
-def _lines(device: str, in_notebook: bool) -> Iterator[ProgressCallback]:
-    """A notebook's one line is rewritten; a log gets a new line each time."""
-    clock, width = _Clock(_NOTEBOOK_SECONDS if in_notebook else _LOG_SECONDS), 0
-
-    def report(done: int, total: int) -> None:
-        nonlocal width
-        if status := clock.status(done, total):
-            line = f"{device}: {done / total:.1%}, {status}"
-            if in_notebook:
-                width = max(width, len(line))
-                print(line.ljust(width), end="\r", flush=True)
-            else:
-                print(line, file=sys.stderr, flush=True)
+    def advance(evaluations: float) -> None:
+        nonlocal done
+        done += evaluations
+        if callback is not None:
+            callback(min(round(done), total), total)
 
     try:
-        yield report
+        yield advance
     finally:
-        if width:
-            print(" " * width, end="\r", flush=True)
+        line.erase()
+
+
+class _Display:
+    """Shows the share done. It estimates the time left from the speed since compiling ended."""
+
+    def __init__(self, line: StatusLine, device: str) -> None:
+        self._line = line
+        self._device = device
+        self._first_time = 0.0
+        self._first_done = 0
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if not self._first_done:
+            self._first_time, self._first_done = now, done
+        if not self._line.is_due:
+            return
+        status = "compiling"
+        if done > self._first_done:
+            seconds_left = (now - self._first_time) * (total - done) / (done - self._first_done)
+            status = f"{duration_text(seconds_left)} left"
+        self._line.show(f"{self._device}: {done / total:.1%} after {self._line.elapsed}, {status}")

@@ -43,7 +43,7 @@ class Request:
     def shape(self) -> tuple[int, int, int]:
         return len(self.algorithms), len(self.problems), self.runs
 
-    def marks(self, problem: int) -> np.ndarray:
+    def checkpoints_of(self, problem: int) -> np.ndarray:
         """The evaluations at which a problem's curves are recorded, rising. Some may repeat."""
         budget, count = self.budgets[problem], self.checkpoints
         usual = checkpoints_of(self.problems[problem], budget)

@@ -17,15 +17,15 @@ from jaxopt_meta.checks import whole_number
 from jaxopt_meta.files.paths import as_folder
 from jaxopt_meta.results.beaten_optima import beaten_optima
 from jaxopt_meta.results.results import Results
-from jaxopt_meta.sweeping.clerk import Clerk
+from jaxopt_meta.sweeping.collector import ResultCollector
 from jaxopt_meta.sweeping.packing import Packer
 from jaxopt_meta.sweeping.plain.tasks import run_plain
 from jaxopt_meta.sweeping.plan import Plan, check_size, make_plan
 from jaxopt_meta.sweeping.progress import ProgressCallback, check_progress, meter
 from jaxopt_meta.sweeping.request import make_request
 from jaxopt_meta.sweeping.resuming.fingerprint import Fingerprints
-from jaxopt_meta.sweeping.resuming.ledger import open_ledger
 from jaxopt_meta.sweeping.resuming.manifest import make_manifest
+from jaxopt_meta.sweeping.resuming.run_store import open_run_store
 from jaxopt_meta.sweeping.runner import Runner
 from jaxopt_meta.sweeping.targets import Thresholds
 from jaxopt_meta.sweeping.threads import run_in_threads
@@ -112,30 +112,30 @@ def sweep(
     check_size(request, machine)
     with (
         Fingerprints(request, thorough=out is not None) as fingerprints,
-        open_ledger(make_manifest(request, machine, fingerprints), folder) as ledger,
+        open_run_store(make_manifest(request, machine, fingerprints), folder) as run_store,
     ):
-        plan = make_plan(request, machine, ledger.missing(), workers)
-        total = sum(family.suite.budget * task.size for family, tasks in plan for task in tasks)
+        plan = make_plan(request, machine, run_store.missing(), workers)
+        total = sum(group.problem_set.budget * task.size for group, tasks in plan for task in tasks)
         with meter(progress, total, str(machine)) as advance:
-            clerk = Clerk(ledger, Packer(request), advance)
-            carry_out(plan, clerk)
-        results = ledger.finish()
-    for note in [*clerk.failures(), *beaten_optima(results)]:
+            collector = ResultCollector(run_store, Packer(request), advance)
+            carry_out(plan, collector)
+        results = run_store.finish()
+    for note in [*collector.failures(), *beaten_optima(results)]:
         warnings.warn(note, stacklevel=2)
     return results
 
 
 def _engine(
     client: Any, device: Any, batching: str, max_memory: Any, workers: int | None
-) -> tuple[Machine, Callable[[Plan, Clerk], None]]:
+) -> tuple[Machine, Callable[[Plan, ResultCollector], None]]:
     if client is None:
         devices = local_devices(device)
         machine = make_machine(devices, batching, max_memory)
 
-        def run_here(plan: Plan, clerk: Clerk) -> None:
-            compiled = [part for part in plan if not part[0].is_plain]
-            run_in_threads(compiled, clerk, Runner(devices, machine), machine)
-            run_plain([part for part in plan if part[0].is_plain], clerk, workers or 1)
+        def run_here(plan: Plan, collector: ResultCollector) -> None:
+            compiled = [part for part in plan if not part[0].in_python]
+            run_in_threads(compiled, collector, Runner(devices, machine), machine)
+            run_plain([part for part in plan if part[0].in_python], collector, workers or 1)
 
         return machine, run_here
     from jaxopt_meta.sweeping.cluster import cluster_machine, run_on_cluster

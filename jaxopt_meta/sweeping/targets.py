@@ -82,7 +82,7 @@ def highest_cost(problem: Problem, target: Target, dtype: np.dtype) -> Any:
     if math.isnan(target.value):
         optimum = math.nan if problem.optimum is None else problem._cost_of(problem.optimum)
         return _highest(lambda cost: cost - optimum <= target.error, dtype)
-    sign = -1 if problem.maximize else 1
+    sign = problem._cost_scale.sign
     return _highest(lambda cost: sign * problem._value_of(cost) <= sign * target.value, dtype)
 
 

@@ -7,51 +7,56 @@ import threading
 from collections.abc import Callable
 
 from jaxopt_meta.backend.machine import Machine
-from jaxopt_meta.sweeping.clerk import HEARTBEAT_SECONDS, Clerk
-from jaxopt_meta.sweeping.family import Family
+from jaxopt_meta.sweeping.blocks import Block, Stopped
+from jaxopt_meta.sweeping.collector import HEARTBEAT_SECONDS, ResultCollector
+from jaxopt_meta.sweeping.groups import CompileGroup
 from jaxopt_meta.sweeping.plan import Plan, Task
 from jaxopt_meta.sweeping.resuming.snapshots import Snapshot
-from jaxopt_meta.sweeping.runner import Block, Runner, Stopped
+from jaxopt_meta.sweeping.runner import Runner
 
 # The compiler takes a few hundred megabytes each time that it runs.
 _MOST_COMPILES = 4
 
-_Event = tuple[Family, Task, Block | Snapshot | float]
+_Event = tuple[CompileGroup, Task, Block | Snapshot | float]
 
 
-def run_in_threads(plan: Plan, clerk: Clerk, runner: Runner, machine: Machine) -> None:
+def run_in_threads(
+    plan: Plan, collector: ResultCollector, runner: Runner, machine: Machine
+) -> None:
     """Carry out `plan`. An error ends each thread after its current segment."""
-    crew, left = _Crew(plan, clerk, runner, machine), sum(len(tasks) for _, tasks in plan)
+    threads, left = _Threads(plan, collector, runner, machine), sum(len(tasks) for _, tasks in plan)
     try:
         # Beside a single slot, a second thread compiles the next program.
         for _ in range(min(max(machine.slots, 2), left)):
-            threading.Thread(target=crew.work, name="jaxopt_meta sweep").start()
+            threading.Thread(target=threads.work, name="jaxopt_meta sweep").start()
         while left:
             try:
-                event = crew.events.get(timeout=HEARTBEAT_SECONDS)
+                event = threads.events.get(timeout=HEARTBEAT_SECONDS)
             except queue.Empty:
                 event = None
             if event is None:
-                clerk.waiting()
+                collector.waiting()
                 continue
             if isinstance(event, BaseException):
                 raise event
-            family, task, news = event
+            group, task, news = event
             if isinstance(news, float):
-                clerk.spent(task, news)
+                collector.spent(task, news)
             else:
-                clerk.enter(family, task, news)
+                collector.enter(group, task, news)
                 left -= isinstance(news, Block)
     finally:
-        crew.stop()
+        threads.stop()
 
 
-class _Crew:
-    def __init__(self, plan: Plan, clerk: Clerk, runner: Runner, machine: Machine) -> None:
+class _Threads:
+    def __init__(
+        self, plan: Plan, collector: ResultCollector, runner: Runner, machine: Machine
+    ) -> None:
         self.events: queue.SimpleQueue[_Event | BaseException] = queue.SimpleQueue()
-        self._clerk, self._runner, self._machine = clerk, runner, machine
+        self._clerk, self._runner, self._machine = collector, runner, machine
         self._uncompiled = collections.deque(plan)
-        self._ready: collections.deque[tuple[Family, Task, int]] = collections.deque()
+        self._ready: collections.deque[tuple[CompileGroup, Task, int]] = collections.deque()
         self._compiling = 0
         self._running: list[int] = []
         self._stopped = False
@@ -88,24 +93,24 @@ class _Crew:
         fits = not self._running or sum(self._running) + size <= self._machine.memory
         return fits and len(self._running) < self._machine.slots
 
-    def _compile(self, family: Family, tasks: list[Task]) -> None:
-        size = self._runner.prepare(family, tasks[0])
+    def _compile(self, group: CompileGroup, tasks: list[Task]) -> None:
+        size = self._runner.prepare(group, tasks[0])
         with self._change:
             self._compiling -= 1
-            self._ready.extend((family, task, size) for task in tasks)
+            self._ready.extend((group, task, size) for task in tasks)
             self._change.notify_all()
 
-    def _run(self, family: Family, task: Task, size: int) -> None:
-        def tick(evaluations: float) -> None:
+    def _run(self, group: CompileGroup, task: Task, size: int) -> None:
+        def report(evaluations: float) -> None:
             if self._stopped:
                 raise Stopped
-            self.events.put((family, task, evaluations))
+            self.events.put((group, task, evaluations))
 
         pausing = self._clerk.keeps_snapshots
-        result: Block | Snapshot = self._clerk.begun(family, task)
+        result: Block | Snapshot = self._clerk.begun(group, task)
         while not isinstance(result, Block):
-            result = self._runner.run(family, task, tick, result, pausing=pausing)
-            self.events.put((family, task, result))
+            result = self._runner.run(group, task, report, result, pausing=pausing)
+            self.events.put((group, task, result))
         with self._change:
             self._running.remove(size)
             self._change.notify_all()

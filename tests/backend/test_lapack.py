@@ -5,7 +5,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxopt_meta.backend.lapack import has_batched_call, run_by_run
+from jaxopt_meta.backend.compat import has_batched_lapack_call
+from jaxopt_meta.backend.lapack import run_by_run
 
 # In a process of its own, because the fault that this guards against is a deadlock.
 SWEEP = """
@@ -28,5 +29,5 @@ def test_run_by_run_gives_the_same_without_a_batched_call():
     in_turn = run_by_run(lambda matrix: jnp.linalg.cholesky(matrix))
     for function, batched in (jnp.linalg.cholesky, True), (in_turn, False):
         program = jax.jit(jax.vmap(function))
-        assert has_batched_call(program.lower(matrices).as_text()) == batched
+        assert has_batched_lapack_call(program.lower(matrices).as_text()) == batched
         np.testing.assert_allclose(program(matrices), np.linalg.cholesky(matrices), rtol=1e-5)

@@ -20,19 +20,14 @@ def in_float64(fn):
     return jm.Problem(fn, POINT)(np.zeros(3))
 
 
-def test_minimize_then_sweep():
-    data, traces = np.array([0.1, 0.2, 0.3]), []
-
-    def fn(x):
-        traces.append(x.dtype)
-        return (x + jnp.asarray(data)).sum()
-
-    problem = jm.Problem(fn, POINT)
+@pytest.mark.parametrize("wrap", [lambda fn: fn, jax.jit], ids=["plain", "jit"])
+def test_minimize_then_sweep(wrap):
+    data = np.array([0.1, 0.2, 0.3])
+    problem = jm.Problem(wrap(lambda x: (x + jnp.asarray(data)).sum()), POINT)
     for _ in range(2):
         assert jm.minimize(problem, algorithm=SEARCH, budget=2).fun == pytest.approx(EXACT)
         best = jm.sweep(SEARCH, problem, runs=1, budget=2).runs.best[0]
         assert best == pytest.approx(EXACT, rel=1e-15, abs=0)
-    assert traces == [np.float32, np.float64]
 
 
 @pytest.mark.parametrize("wrap", [lambda fn: fn, jax.jit], ids=["plain", "jit"])

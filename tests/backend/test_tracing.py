@@ -53,8 +53,11 @@ def begin(move):
         def moved(self, points):
             return move(points)
 
+        def observe(self, memory, points, values, search):
+            return points
+
         def never_called(self):
-            return np.random.default_rng()
+            return np.random.default_rng().normal()
 
     jax.eval_shape(lambda: Mover().init(jax.random.key(0), (0, 1), dim=2))
 
@@ -63,7 +66,7 @@ def trace(fn):
     jax.eval_shape(jm.Problem(fn, (0, 1), dim=2), np.zeros(2))
 
 
-@pytest.mark.parametrize("draw", [*DRAWS, seeded])
+@pytest.mark.parametrize("draw", DRAWS)
 def test_an_algorithms_frozen_random_numbers_are_warned_of(draw):
     with pytest.warns(UserWarning, match=r"Mover draws from .*search\.random"):
         begin(lambda points: points + draw())
@@ -77,7 +80,7 @@ def test_an_objectives_frozen_random_numbers_are_warned_of(draw):
 
 def test_seeded_data_and_idle_generators_are_no_mistake():
     trace(lambda x: x.sum() + seeded() + (GENERATOR is None))
-    begin(lambda points: points + (GENERATOR is None))
+    begin(lambda points: points + seeded() + (GENERATOR is None))
 
 
 @pytest.mark.parametrize("move", [np.sin, lambda x: np.random.uniform(x, 1), lambda x: x.tolist()])

@@ -1,9 +1,6 @@
-"""`Problem`, its bounds, and how its function keys the compilation cache."""
+"""`Problem`, its bounds, and which problems share a compiled program."""
 
-import dataclasses
-import functools
 import pickle
-import types
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxopt_meta as jm
-from jaxopt_meta.backend.static_function import StaticFunction
 from jaxopt_meta.core.bounds import narrow_box
 from jaxopt_meta.core.optimizer import as_optimizer
+from jaxopt_meta.core.space import make_space
+from jaxopt_meta.solving.polish import polisher_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -129,74 +127,6 @@ def test_changed_data_is_never_answered_from_an_old_program():
     assert problem([0.0]) == 2
 
 
-WEIGHTS = np.ones(3)
-
-
-def weighted(x):
-    return x * WEIGHTS
-
-
-class Model:
-    def __init__(self):
-        self.inner, self.calls = types.SimpleNamespace(rate=[1.0]), 0
-
-    def __call__(self, x):
-        self.calls += 1
-        return weighted(x) * self.inner.rate[0]
-
-
-@pytest.mark.parametrize(
-    "wrap", [lambda m: m, lambda m: m.__call__, lambda m: lambda x: m(x), functools.partial]
-)
-def test_the_cache_key_follows_what_a_function_reads_but_not_what_it_counts(wrap, monkeypatch):
-    model = Model()
-    function = wrap(model)
-    first = StaticFunction(function)
-    first(1.0)
-    assert first == StaticFunction(function)
-    assert hash(first) == hash(StaticFunction(function))
-    model.inner.rate[0] = 2.0
-    assert first != StaticFunction(function)
-    monkeypatch.setitem(globals(), "WEIGHTS", np.ones(3))
-    second = StaticFunction(function)
-    WEIGHTS[0] = 5
-    assert second != StaticFunction(function)
-
-
-def test_the_cache_key_follows_what_is_named_in_a_users_modules_and_classes():
-    ops = types.ModuleType("ops")
-    exec("SCALE, UNREAD = 1, 1\ndef kick(x): return x * SCALE", vars(ops))
-
-    class Rule:
-        power = 1
-
-        def apply(self, x):
-            return ops.kick(x) ** self.power
-
-    def function(x):
-        return Rule().apply(x) + ops.SCALE
-
-    for owner, name, matters in [
-        (ops, "UNREAD", False),
-        (ops, "SCALE", True),
-        (Rule, "power", True),
-    ]:
-        before = StaticFunction(function)
-        setattr(owner, name, 2)
-        assert (before != StaticFunction(function)) == matters
-
-
-def test_equal_frozen_dataclasses_share_a_key():
-    @dataclasses.dataclass(frozen=True, slots=True)
-    class Power:
-        exponent: int
-
-        def __call__(self, x):
-            return x**self.exponent
-
-    assert StaticFunction(Power(2)) == StaticFunction(Power(2)) != StaticFunction(Power(3))
-
-
 @pytest.mark.parametrize("name", jm.list_suites())
 def test_a_rebuilt_suite_and_another_shift_find_their_programs(name):
     def structures(problems):
@@ -207,10 +137,6 @@ def test_a_rebuilt_suite_and_another_shift_find_their_programs(name):
     if name != "engineering":
         one, other = (jm.problems.shifted(first[0], seed=seed) for seed in (1, 2))
         assert structures([one]) == structures([other])
-
-
-def test_a_function_survives_pickling_for_workers():
-    assert pickle.loads(pickle.dumps(StaticFunction(weighted)))(2).tolist() == [2, 2, 2]
 
 
 def test_optax_transformations_are_equal_only_if_built_alike():
@@ -227,7 +153,13 @@ def test_optax_transformations_are_equal_only_if_built_alike():
         lambda: optax.lbfgs(memory_size=3),
         lambda: optax.lbfgs(linesearch=optax.scale_by_zoom_linesearch(5)),
     ]
-    first, second = ([as_optimizer("polish", build()) for build in builders] for _ in range(2))
+    space = make_space((0, 1), dim=2)
+
+    def polishers():
+        optimizers = [as_optimizer("polish", build()) for build in builders]
+        return [polisher_of(optimizer, space, np.float32) for optimizer in optimizers]
+
+    first, second = polishers(), polishers()
     equal = [[one == other for other in second] for one in first]
     assert equal == np.eye(len(builders), dtype=bool).tolist()
 

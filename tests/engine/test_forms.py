@@ -14,7 +14,7 @@ import jaxopt_meta as jm
 from jaxopt_meta.backend.forms import FORM_VARIABLE
 from jaxopt_meta.engine import program
 from jaxopt_meta.engine.loop import BLOCK_SCOPE
-from jaxopt_meta.sweeping.family import families
+from jaxopt_meta.sweeping.groups import compile_groups
 from jaxopt_meta.sweeping.request import make_request
 
 SHRINKING = ["lshade", "jso", "lsrtde", "rdex", "rde26", "lshade_cnepsin", "arrde"]
@@ -63,16 +63,16 @@ def waits(jaxpr, in_block=False):
 @pytest.mark.parametrize("dtype", ["float32", pytest.param("float64", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", quick_for(["pso", "cpe", "jso", "lsrtde", "cmaes", "slc"]))
 def test_a_step_lowers_for_cuda_without_a_wait_for_the_host(name, dtype):
-    (family,) = families(make_request(name, BOWL, runs=2, budget=1000, dtype=dtype), wide=True)
-    lanes = family.lanes(np.arange(1), np.arange(2), mixed=False)
+    (group,) = compile_groups(make_request(name, BOWL, runs=2, budget=1000, dtype=dtype), wide=True)
+    lanes = group.settings(np.arange(1), np.arange(2), mixed=False)
 
     @jax.jit
     def whole(lanes, objectives):
         chunk = program.start(lanes, accelerated=True)
-        return program.advance(chunk, lanes, objectives, None, 10)[1].cost
+        return program.advance(chunk, lanes, objectives, None, 10)[1].record.cost
 
-    with jax.enable_x64(family.suite.x64):
-        traced = whole.trace(lanes, tuple(family.suite.objectives))
+    with jax.enable_x64(group.problem_set.x64):
+        traced = whole.trace(lanes, tuple(group.problem_set.objectives))
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert list(waits(traced.jaxpr)) == ["block"]
     assert not re.search(r"custom_call.*callback|stablehlo\.(send|recv|infeed|outfeed)", text)

@@ -121,7 +121,7 @@ def test_another_seed_compiles_nothing_but_changed_data_is_seen():
     problem = jm.Problem(lambda x: data["height"] + 0 * x.sum(), (0, 1), dim=2)
     first, second = shifted(problem), shifted(problem, seed=3)
     assert (first.name, second.name) == ("problem/shifted", "problem/shifted-3")
-    assert first._objective().function == second._objective().function
+    assert first._objective().function.func == second._objective().function.func
     assert cloudpickle.loads(cloudpickle.dumps(first))([0, 0]) == first([0, 0]) == 1
     data["height"] = 2.0
     assert second([0, 0]) == 2

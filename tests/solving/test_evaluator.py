@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import jaxopt_meta as jm
-from jaxopt_meta.solving.evaluator import Evaluator, Tally
+from jaxopt_meta.engine.python_loop import Answers
+from jaxopt_meta.solving.evaluator import Evaluator
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -21,6 +22,12 @@ POINTS = np.array([[4.0, 0], [0, 1], [9, 0], [2, 1], [1, 4]])
 
 def plain(fn, **options):
     return jm.Problem(fn, (0, 9), dim=2, jit=False, **options)
+
+
+def results(evaluator, problem):
+    answers = Answers(len(POINTS), float)
+    evaluator.fill(problem, answers, POINTS)
+    return answers.costs, answers.violations
 
 
 @pytest.fixture(params=["here", "executor", "pool", "map", "workers"])
@@ -49,25 +56,25 @@ def test_every_place_gives_the_same_rows(place):
         equality_tolerance=0.25,
     )
     broken = plain(lambda x: 1 / int(x[0] - 9))
-    with Evaluator([guarded, balanced, broken], **place) as evaluate:
+    with Evaluator([guarded, balanced, broken], **place) as evaluator:
         skipped = np.finfo(float).max
         for _ in range(2):
             np.testing.assert_array_equal(
-                evaluate(guarded, POINTS), [[-20, skipped, -30, -10, skipped], [0, 1, 0, 0, 3]]
+                results(evaluator, guarded), [[-20, skipped, -30, -10, skipped], [0, 1, 0, 0, 3]]
             )
         np.testing.assert_array_equal(
-            evaluate(balanced, POINTS), [[4, 0, np.nan, 2, 1], [0, 0.75, 0, 0.75, np.nan]]
+            results(evaluator, balanced), [[4, 0, np.nan, 2, 1], [0, 0.75, 0, 0.75, np.nan]]
         )
-        tally = Tally(5, float)
+        answers = Answers(5, float)
         with pytest.raises(ZeroDivisionError):
-            evaluate.fill(tally, broken, POINTS)
-        assert tally.count == (0 if callable(place.get("workers")) else 2)
+            evaluator.fill(broken, answers, POINTS)
+        assert answers.count == (0 if callable(place.get("workers")) else 2)
 
 
 def test_workers_are_other_processes_that_import_no_jax_and_end():
     problem = plain(lambda x: math.nan if "jax" in sys.modules else os.getpid())
-    with Evaluator([problem], workers=2) as evaluate:
-        processes = set(evaluate(problem, POINTS)[0].astype(int))
+    with Evaluator([problem], workers=2) as evaluator:
+        processes = set(results(evaluator, problem)[0].astype(int))
     assert os.getpid() not in processes
     for process in processes if os.name == "posix" else ():
         with pytest.raises(ProcessLookupError):

@@ -8,7 +8,7 @@ import pytest
 
 import jaxopt_meta as jm
 from jaxopt_meta.algorithms.swarms.pso import PSO
-from jaxopt_meta.backend import edits
+from jaxopt_meta.backend import package_state
 from jaxopt_meta.sweeping import executable
 from jaxopt_meta.sweeping.caching import entries
 
@@ -18,8 +18,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses XDG_CACHE_
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(edits, "_namespaces", [])
-    edits.note_package()
+    monkeypatch.setattr(package_state, "_namespaces", [])
+    package_state.note_package()
     jax.config.update("jax_enable_compilation_cache", True)
     yield tmp_path / "jaxopt_meta" / "compiled"
     jax.config.update("jax_enable_compilation_cache", False)
@@ -78,9 +78,9 @@ def test_a_patched_built_in_algorithm_is_not_taken_for_the_original(folder, monk
 
 
 def test_a_source_file_newer_than_the_import_is_noticed(folder, monkeypatch):
-    assert edits.is_package_as_imported()
-    monkeypatch.setattr(edits, "_IMPORTED_AT", os.stat(edits.__file__).st_mtime - 1)
-    assert not edits.is_package_as_imported()
+    assert package_state.is_package_as_imported()
+    monkeypatch.setattr(package_state, "_IMPORTED_AT", os.stat(package_state.__file__).st_mtime - 1)
+    assert not package_state.is_package_as_imported()
 
 
 def test_damaged_entries_are_compiled_again(folder):

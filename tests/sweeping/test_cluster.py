@@ -74,13 +74,13 @@ def test_workers_come_and_go_and_long_tasks_go_on_from_their_snapshots(monkeypat
 
     # Workers in this process share its compiled programs and these settings.
     monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 0.1)
-    monkeypatch.setattr(runner, "LEG_SECONDS", 0.0)
+    monkeypatch.setattr(runner, "SNAPSHOT_SECONDS", 0.0)
     run, starts = runner.Runner.run, []
 
-    def spy(self, family, task, tick, saved, **options):
+    def spy(self, group, task, report, saved, **options):
         starts.append((distributed.get_worker().address, task.members[0], bool(saved)))
         time.sleep(0.05)
-        return run(self, family, task, tick, saved, **options)
+        return run(self, group, task, report, saved, **options)
 
     settings = {"problems": own_problems(1), "runs": 4, "budget": 5000}
     expected = jm.sweep("random_search", **settings)

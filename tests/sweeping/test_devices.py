@@ -14,10 +14,10 @@ import pytest
 from small_sweeps import small_sweep
 from jaxopt_meta.sweeping.runner import Runner
 
-def spy(self, family, task, outcome, block=Runner._block):
+def spy(self, group, task, outcome, block=Runner._block):
     shards = outcome.cost.addressable_shards
     print(len({shard.device for shard in shards}), len({str(shard.data) for shard in shards}))
-    return block(self, family, task, outcome)
+    return block(self, group, task, outcome)
 
 Runner._block = spy
 small_sweep(runs=int(sys.argv[2])).save(sys.argv[1])

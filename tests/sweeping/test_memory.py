@@ -12,12 +12,12 @@ def spy_on_chunks(monkeypatch, most_lanes=None):
     """Record every chunk's lanes and bytes. Above `most_lanes`, fail as a full GPU does."""
     seen, finish = [], Runner._finish
 
-    def spy(self, family, task, program, leg):
+    def spy(self, group, task, program, leg):
         lanes = task.width * len(task.problems)
         if most_lanes is not None and lanes > most_lanes:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 8 GB")
         seen.append((lanes, program.working_bytes + program.data_bytes))
-        return finish(self, family, task, program, leg)
+        return finish(self, group, task, program, leg)
 
     monkeypatch.setattr(Runner, "_finish", spy)
     return seen
@@ -47,7 +47,7 @@ def test_an_objectives_own_working_memory_counts_against_the_cap(monkeypatch):
 
 def test_data_sets_too_large_to_keep_on_the_device_give_the_same_runs(monkeypatch):
     expected = small_sweep(problems=bowls(5))
-    monkeypatch.setattr("jaxopt_meta.sweeping.runner._RESIDENT", 0)
+    monkeypatch.setattr("jaxopt_meta.sweeping.runner._RESIDENT_SHARE", 0)
     assert_same_tables(small_sweep(problems=bowls(5)), expected)
 
 

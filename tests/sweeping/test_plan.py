@@ -29,13 +29,13 @@ def request_of(runs):
 
 def coverage(plan, shape):
     count = np.zeros(shape, int)
-    for family, tasks in plan:
+    for group, tasks in plan:
         for task in tasks:
-            variant, run = np.divmod(task.members, family.runs)
+            variant, run = np.divmod(task.members, group.runs)
             for problem in task.problems:
                 np.add.at(
                     count,
-                    (np.array(family.indices)[variant], family.suite.indices[problem], run),
+                    (np.array(group.indices)[variant], group.problem_set.indices[problem], run),
                     1,
                 )
     return count
@@ -43,8 +43,8 @@ def coverage(plan, shape):
 
 def listed(plan):
     return [
-        (family.title, task.problems.tolist(), task.members.tolist(), task.width)
-        for family, tasks in plan
+        (group.title, task.problems.tolist(), task.members.tolist(), task.width)
+        for group, tasks in plan
         for task in tasks
     ]
 
@@ -66,7 +66,7 @@ def test_every_missing_run_is_planned_once_however_the_tasks_are_cut(machine, ru
 def test_a_resumed_plan_is_the_rest_of_the_first(machine, runs):
     request = request_of(runs)
     first = make_plan(request, machine, np.ones(request.shape, bool))
-    rest = [(family, tasks[1::2]) for family, tasks in first]
+    rest = [(group, tasks[1::2]) for group, tasks in first]
     resumed = make_plan(request, machine, coverage(rest, request.shape) > 0)
     assert sorted(listed(resumed)) == sorted(listed(rest))
 

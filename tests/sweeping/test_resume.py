@@ -11,7 +11,7 @@ from small_sweeps import assert_same_tables, bowls, small_sweep
 
 import jaxopt_meta as jm
 from jaxopt_meta.results import store
-from jaxopt_meta.sweeping.resuming import ledger
+from jaxopt_meta.sweeping.resuming import run_store
 
 FINISHED = {"manifest.json", "runs.parquet", "runs.csv", "curves.parquet", "solutions.parquet"}
 
@@ -29,7 +29,7 @@ def computed(**options):
 
 
 def interrupt_after(chunks, **options):
-    add, added = ledger.FolderLedger.add, []
+    add, added = run_store.FolderRunStore.add, []
 
     def adding(self, packed):
         if len(added) == chunks:
@@ -38,7 +38,7 @@ def interrupt_after(chunks, **options):
         added.append(len(packed))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ledger.FolderLedger, "add", adding)
+        patch.setattr(run_store.FolderRunStore, "add", adding)
         with pytest.raises(KeyboardInterrupt):
             small_sweep(**options)
     return sum(added)

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from jaxopt_meta.analysis.plots import drawing
+from jaxopt_meta.backend.x64 import in_x64
 from jaxopt_meta.checks import whole_number
-from jaxopt_meta.core import contract
-from jaxopt_meta.core.algorithm import Algorithm, check_fit
-from jaxopt_meta.core.objective import Objective
+from jaxopt_meta.core.algorithm import Algorithm, check_fit, identified
+from jaxopt_meta.core.objectives.compiled import evaluate_any_batch
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.registry import as_algorithm, name_of
 from jaxopt_meta.core.state import State
-from jaxopt_meta.numerics.random import name_word, run_key, seed_words
+from jaxopt_meta.engine import program
+from jaxopt_meta.engine.observers import Observer, Step
+from jaxopt_meta.engine.runs import Outcome, RunSettings
+from jaxopt_meta.numerics.random import name_word, seed_words
 from jaxopt_meta.problems import catalog
 
 _GRID = 161
@@ -38,7 +43,13 @@ def landscape(
     """Contours of a problem of two variables, under every point that one run evaluates.
 
     The run is that of `minimize` in float64 with this budget and seed. Each shade covers the same
-    share of the box, lighter being better, and infeasible parts are hatched.
+    share of the box. Lighter is better, and infeasible parts are hatched.
+
+    Args:
+        problem: A `Problem` of two variables, or the name of a built-in one.
+        algorithm: An algorithm, or its name.
+        budget, seed: As in `minimize`.
+        ax: The axes to draw in. By default a new figure is made.
     """
     if isinstance(problem, str):
         problem = catalog.problem(problem, dim=2)
@@ -53,21 +64,13 @@ def landscape(
     if budget > _MOST_EVALUATIONS:
         raise ValueError(f"budget must be at most {_MOST_EVALUATIONS:,} to be drawn, got {budget}")
     figure, axes = drawing.new_axes(6.4, 5.6, ax)
-    sides = np.linspace(space.lower, space.upper, _GRID).T
-    grid = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
-    with jax.enable_x64():
-        space, objective = space.astype(np.dtype(np.float64)), problem._objective(np.float64)
-        key = run_key(jnp.asarray(seed_words(seed)), name_word(problem.name), 0)
-        state = jax.jit(contract.init)(algorithm, key, space, budget)
-        state, history = _history(algorithm, objective, state, np.zeros((budget, 2)))
-        scores = jax.jit(Objective.evaluate)(
-            objective, space.snap(jnp.asarray(grid)), jax.random.split(key, len(grid))
-        )
-    costs, violations = jax.tree.map(lambda flat: np.asarray(flat).reshape(_GRID, _GRID), scores)
-    _draw(axes, sides, costs, violations, np.asarray(history)[: int(state.evaluations)])
-    best = problem._value_of(float(state.best_f))
-    label = f"best: {best:.6g}" if float(state.violation) == 0 else "best, but infeasible"
-    star = axes.plot(*np.asarray(state._record.x), "w*", ms=16, mec="black", clip_on=False)
+    outcome = _run(problem, algorithm, budget, seed)
+    record = outcome.record
+    _draw_contours(axes, problem)
+    _draw_points(axes, outcome.observed["points"][: record.evaluations])
+    best = problem._value_of(float(record.cost))
+    label = f"best: {best:.6g}" if record.violation == 0 else "best, but infeasible"
+    star = axes.plot(*record.x, "w*", ms=16, mec="black", clip_on=False)
     if ax is None:
         figure.legend(star, [label], loc="outside lower center", frameon=False)
     else:
@@ -76,36 +79,70 @@ def landscape(
     return figure
 
 
-@jax.jit
-def _history(
-    algorithm: Algorithm, objective: Objective, state: State, history: Array
-) -> tuple[State, Array]:
-    def step(carry: tuple[State, Array]) -> tuple[State, Array]:
-        state, history = carry
-        points, state = contract.ask(algorithm, state)
-        # Rows that are not evaluated are overwritten by the next batch, or fall off the end.
-        rows = state.evaluations + jnp.arange(len(points))
-        history = history.at[rows].set(points, mode="drop")
-        scores = objective.evaluate(points, contract.noise_keys(state))
-        return contract.tell(algorithm, state, *scores), history
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _PointsObserver(Observer):
+    """Keeps every evaluated point, in order, as [budget, dim]."""
 
-    return lax.while_loop(lambda carry: ~carry[0].done, step, (state, history))
+    budget: int
+
+    def init(self, algorithm: Algorithm, state: State) -> Array:
+        return jnp.zeros((self.budget, state._space.layout.dim))
+
+    def update(self, notes: Array, step: Step) -> Array:
+        # Rows that were not evaluated are overwritten by the next batch, or fall off the end.
+        rows = step.asked.evaluations + jnp.arange(len(step.points))
+        return notes.at[rows].set(step.points, mode="drop")
 
 
-def _draw(
-    axes: Axes,
-    sides: np.ndarray,
-    costs: np.ndarray,
-    violations: np.ndarray | None,
-    history: np.ndarray,
-) -> None:
+_run_to_the_end = jax.jit(program.run_to_the_end, static_argnames="accelerated")
+
+
+@in_x64
+def _run(problem: Problem, algorithm: Algorithm, budget: int, seed: int) -> Outcome:
+    space = problem._space.astype(np.dtype(np.float64))
+    settings = RunSettings(
+        algorithm=identified(algorithm, space),
+        space=space,
+        seed=seed_words(seed),
+        name=name_word(problem.name),
+        run=np.uint32(0),
+        budget=budget,
+        observers={"points": _PointsObserver(budget)},
+    )
+    objective = problem._objective(np.float64)
+    return jax.device_get(_run_to_the_end(settings, objective, accelerated=False))
+
+
+@in_x64
+def _values_on_grid(problem: Problem, ticks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The costs and the violations, [grid, grid], at all pairs of the two axes' `ticks`."""
+    space = problem._space
+    grid = space.snap(space.searched(np.stack(np.meshgrid(*ticks), axis=-1)))
+    key = jax.random.key(0, impl="threefry2x32")
+    return jax.device_get(evaluate_any_batch(problem._objective(np.float64), grid, key))
+
+
+def _draw_contours(axes: Axes, problem: Problem) -> None:
+    space = problem._space
+    is_logarithmic = [False, False] if space.logs is None else space.logs
+    ticks = []
+    for lower, upper, on_log_scale in zip(space.lower, space.upper, is_logarithmic, strict=True):
+        spaced = np.geomspace if on_log_scale else np.linspace
+        ticks.append(spaced(lower, upper, _GRID))
+    costs, violations = _values_on_grid(problem, ticks)
     shares = rankdata(costs, axis=None, nan_policy="omit").reshape(costs.shape) / costs.size
-    axes.contourf(*sides, shares, levels=np.linspace(0, 1, 13), cmap=_GREYS)
-    if violations is not None:
-        infeasible = (violations != 0).astype(float)
-        axes.contourf(*sides, infeasible, levels=[0.5, 1.5], colors="none", hatches=["//"])
-    order = np.arange(1, len(history) + 1)
-    x, y = history.T
-    points = axes.scatter(x, y, c=order, s=12, cmap="viridis", linewidths=0, clip_on=False)
-    axes.figure.colorbar(points, ax=axes, label="evaluation")
-    axes.set(xlim=sides[0, [0, -1]], ylim=sides[1, [0, -1]], xlabel="x[0]", ylabel="x[1]")
+    axes.contourf(*ticks, shares, levels=np.linspace(0, 1, 13), cmap=_GREYS)
+    if problem._constrained:
+        is_infeasible = (violations != 0).astype(float)
+        axes.contourf(*ticks, is_infeasible, levels=[0.5, 1.5], colors="none", hatches=["//"])
+    x_scale, y_scale = np.where(is_logarithmic, "log", "linear").tolist()
+    axes.set(xscale=x_scale, xlim=ticks[0][[0, -1]], xlabel="x[0]")
+    axes.set(yscale=y_scale, ylim=ticks[1][[0, -1]], ylabel="x[1]")
+
+
+def _draw_points(axes: Axes, points: np.ndarray) -> None:
+    order = np.arange(1, len(points) + 1)
+    x, y = points.T
+    dots = axes.scatter(x, y, c=order, s=12, cmap="viridis", linewidths=0, clip_on=False)
+    axes.figure.colorbar(dots, ax=axes, label="evaluation")

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
+from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.lanes import varying
 from jaxopt_meta.backend.lanes.sharing import is_shared_count
 from jaxopt_meta.backend.lanes.varying import Marks
@@ -32,7 +33,9 @@ Rule = Callable[[JaxprEqn, list[Any], int], Any]
 
 def evaluate(traced: ClosedJaxpr, inputs: list[Any], lanes: int, widened: Marks) -> list[Any]:
     """Run a function of one lane on all. The outputs marked in `widened` get the lanes' axis."""
-    outputs = zip(_evaluate(traced, inputs, lanes), traced.jaxpr.outvars, widened, strict=True)
+    outputs = zip(
+        _evaluate(traced, inputs, lanes), compat.jaxpr_of(traced).outvars, widened, strict=True
+    )
     return [_widen(value, atom, lanes) if mark else value for value, atom, mark in outputs]
 
 
@@ -53,7 +56,7 @@ def rule_for(equation: JaxprEqn, marks: Marks) -> Rule | None:
 
 
 def _evaluate(traced: ClosedJaxpr, inputs: list[Any], lanes: int) -> list[Any]:
-    jaxpr = traced.jaxpr
+    jaxpr = compat.jaxpr_of(traced)
     known = dict(zip(jaxpr.constvars, traced.consts, strict=True))
     known.update(zip(jaxpr.invars, inputs, strict=True))
 
@@ -73,7 +76,7 @@ def _apply(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Any:
         return _bind(equation, *inputs)
     if is_shared_count(equation):
         return [inputs[0].max(axis=-1)]
-    if (called := varying.called_function(equation)) is not None:
+    if (called := compat.called_program(equation)) is not None:
         return _evaluate(called, inputs, lanes)
     if (rule := rule_for(equation, marks)) is not None:
         return rule(equation, inputs, lanes)
@@ -90,7 +93,8 @@ def _rank(atom: Any) -> int:
 
 
 def _bind(equation: JaxprEqn, *inputs: Any) -> Any:
-    return equation.primitive.bind(*inputs, **equation.primitive.get_bind_params(equation.params))
+    results = compat.bind(equation, *inputs)
+    return results if equation.primitive.multiple_results else results[0]
 
 
 def _wide_shape(atom: Any, lanes: int) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax
 from jax.extend.core import ClosedJaxpr
 
+from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.lanes import innermost, varying
 
 
@@ -46,8 +47,8 @@ def map_lanes(
     function: Callable[..., Any], inputs: tuple[Any, ...], outputs: Any, axis: int
 ) -> Callable[..., Any]:
     """Like `jax.vmap`, with the lanes on `axis`, 0 or -1, in the marked leaves."""
-    if axis == 0:
-        in_axes, out_axes = jax.tree.map(lambda mark: 0 if mark else None, (inputs, outputs))
+    if axis == 0 or not compat.is_tested_version():
+        in_axes, out_axes = jax.tree.map(lambda mark: axis if mark else None, (inputs, outputs))
         return jax.vmap(function, in_axes, out_axes)
 
     def mapped(*args: Any) -> Any:
@@ -66,7 +67,7 @@ def _flat(marks: Any, tree: Any) -> varying.Marks:
 def _scattered_numbers(traced: ClosedJaxpr, marks: varying.Marks) -> int:
     count = 0
     for equation, inputs in varying.marked_equations(traced, marks):
-        name, called = equation.primitive.name, varying.called_function(equation)
+        name, called = equation.primitive.name, compat.called_program(equation)
         if not any(inputs) or name == "optimization_barrier":
             continue
         if called is not None:

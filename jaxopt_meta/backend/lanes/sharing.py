@@ -4,6 +4,8 @@ import jax
 from jax import Array
 from jax.extend.core import JaxprEqn
 
+from jaxopt_meta.backend import compat
+
 
 @jax.jit
 def max_over_runs(count: Array) -> Array:
@@ -16,7 +18,7 @@ def max_over_runs(count: Array) -> Array:
 
 def is_shared_count(equation: JaxprEqn) -> bool:
     """Whether an equation is a call of `max_over_runs`."""
-    return equation.primitive.name == "jit" and equation.params["name"] == "max_over_runs"
+    return compat.is_jit_call(equation) and equation.params["name"] == "max_over_runs"
 
 
 @jax.custom_batching.custom_vmap

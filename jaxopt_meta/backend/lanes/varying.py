@@ -5,6 +5,7 @@ from typing import Any
 
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
+from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.lanes.sharing import is_shared_count
 
 Marks = list[bool]
@@ -13,12 +14,14 @@ Marks = list[bool]
 def marked_equations(traced: ClosedJaxpr, marks: Marks) -> Iterator[tuple[JaxprEqn, Marks]]:
     """Each equation with the marks of its inputs."""
     varying = _varying_variables(traced, marks)
-    return ((equation, _read(equation.invars, varying)) for equation in traced.jaxpr.eqns)
+    return (
+        (equation, _read(equation.invars, varying)) for equation in compat.jaxpr_of(traced).eqns
+    )
 
 
 def output_marks(traced: ClosedJaxpr, marks: Marks) -> Marks:
     """Which outputs may vary, given which inputs do."""
-    return _read(traced.jaxpr.outvars, _varying_variables(traced, marks))
+    return _read(compat.jaxpr_of(traced).outvars, _varying_variables(traced, marks))
 
 
 def result_marks(equation: JaxprEqn, marks: Marks) -> Marks:
@@ -26,7 +29,7 @@ def result_marks(equation: JaxprEqn, marks: Marks) -> Marks:
     name = equation.primitive.name
     if is_shared_count(equation):
         return [False]
-    if (called := called_function(equation)) is not None:
+    if (called := compat.called_program(equation)) is not None:
         return output_marks(called, marks)
     if name == "optimization_barrier":
         return marks
@@ -36,13 +39,6 @@ def result_marks(equation: JaxprEqn, marks: Marks) -> Marks:
     if name == "while" and (carry := carry_marks(equation, marks)) is not None:
         return carry
     return [True] * len(equation.outvars)
-
-
-def called_function(equation: JaxprEqn) -> ClosedJaxpr | None:
-    """The function that an equation merely calls, if it does."""
-    if equation.primitive.name in ("jit", "closed_call", "custom_jvp_call"):
-        return equation.params.get("jaxpr") or equation.params.get("call_jaxpr")
-    return None
 
 
 def loop_inputs(equation: JaxprEqn, inputs: list[Any]) -> tuple[list[Any], list[Any], list[Any]]:
@@ -65,8 +61,8 @@ def carry_marks(equation: JaxprEqn, marks: Marks) -> Marks | None:
 
 
 def _varying_variables(traced: ClosedJaxpr, marks: Marks) -> set[Any]:
-    varying = {var for var, mark in zip(traced.jaxpr.invars, marks, strict=True) if mark}
-    for equation in traced.jaxpr.eqns:
+    varying = {var for var, mark in zip(compat.jaxpr_of(traced).invars, marks, strict=True) if mark}
+    for equation in compat.jaxpr_of(traced).eqns:
         if any(inputs := _read(equation.invars, varying)):
             results = zip(equation.outvars, result_marks(equation, inputs), strict=True)
             varying.update(var for var, mark in results if mark)

@@ -15,13 +15,13 @@ from typing import Any
 import jax
 import jaxlib
 
-from jaxopt_meta.backend.edits import is_package_as_imported
 from jaxopt_meta.backend.machine import core_count
+from jaxopt_meta.backend.package_state import is_package_as_imported
 from jaxopt_meta.sweeping.resuming.installation import engine_stamp
 
 _LIBRARIES = ("numpy", "optax", "scipy")
 # A program is known by its arguments only if all their classes and functions are from these.
-_FIXED_CODE = ("builtins", "functools", "jaxlib", "jaxopt_meta", "numpy")
+_FIXED_CODE = ("builtins", "functools", "jax", "jaxlib", "jaxopt_meta", "numpy")
 _PROCESSOR_FACTS = ("model name", "flags", "CPU part", "Features")
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import jax
 from jax.experimental import serialize_executable
 
-from jaxopt_meta.backend.callbacks import has_callback
-from jaxopt_meta.backend.reading import read
+from jaxopt_meta.backend import compat
+from jaxopt_meta.backend.program_key import array_digest
 from jaxopt_meta.sweeping.caching import entries
 from jaxopt_meta.sweeping.caching.keys import text_key
 
@@ -24,19 +24,18 @@ class Program(NamedTuple):
 def compiled(lowered: Any, text: str, options: Any, devices: Sequence[jax.Device]) -> Program:
     """`lowered.compile(options)`. It must keep its unused arguments, or `text` would not tell
     which of them it takes."""
-    # Newer versions of JAX keep large constants out of the text, and have no public way to them.
-    constants = getattr(getattr(lowered, "_lowering", None), "const_args", None)
-    if constants is None or has_callback(text) or not entries.is_wanted():
+    constants = compat.constants_outside_text(lowered)
+    if constants is None or compat.has_callback(text) or not entries.is_wanted():
         return Program(lowered.compile(options), None)
     types = [str(each) for each in jax.tree.leaves((lowered.args_info, lowered.out_info))]
-    name = text_key(text, (read({"": list(constants)}).values, types, options), devices)
+    name = text_key(text, (list(map(array_digest, constants)), types, options), devices)
     program = _load(name, lowered.in_tree, lowered.out_tree, devices)
     if program is None:
         program = lowered.compile(options)
         with contextlib.suppress(ValueError, RuntimeError, TypeError, pickle.PickleError):
             entries.write(name, serialize_executable.serialize(program)[0])
     # Only lowering sets up the libraries behind a custom call.
-    return Program(program, None if "custom_call" in text else name)
+    return Program(program, None if compat.has_custom_call(text) else name)
 
 
 def remember(key: str | None, programs: Sequence[Program]) -> None:

@@ -53,7 +53,10 @@ def conflicts(old: Json, new: Json, labels: set[str], problems: set[Any]) -> Ite
     stored = problems_by_key(before)
     for key, problem in problems_by_key(now).items():
         if key in problems:
-            yield from _changes(key[0], stored.get(key), problem, now["dtype"])
+            # A manifest names log_scale only where it is used.
+            defaults = {"log_scale": None}
+            old_problem = defaults | stored[key] if key in stored else None
+            yield from _changes(key[0], old_problem, defaults | problem, now["dtype"])
 
 
 def _changes(owner: str, old: Json | None, new: Json, dtype: str) -> Iterator[str]:
@@ -63,7 +66,7 @@ def _changes(owner: str, old: Json | None, new: Json, dtype: str) -> Iterator[st
     differences = list(_other_settings(owner, old, new))
     yield from differences
     if not differences and (what := change(old.get("function"), new["function"], dtype)):
-        yield f"the code of {owner}, or a value that it reads, has changed, going by {what}"
+        yield f"the code of {owner} has changed since these results were saved: see {what}"
 
 
 def _other_settings(owner: str, old: Json, new: Json) -> Iterator[str]:

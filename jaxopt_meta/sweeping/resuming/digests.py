@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxopt_meta.backend.static_function import StaticFunction
+from jaxopt_meta.core.optimizer import StaticFunction
 
 # Their functions are known by name, so that an upgrade does not stop a sweep from resuming.
 _LIBRARIES = ("abc", "builtins", "jax", "jaxlib", "jaxopt_meta", "numpy", "optax", "typing")

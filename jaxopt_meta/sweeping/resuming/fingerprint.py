@@ -5,7 +5,9 @@ and for plain Python, the code and the values that it reads are compared. An obj
 give the same results at a few fixed points.
 """
 
-import functools
+import contextlib
+import dataclasses
+import hashlib
 import sys
 from collections.abc import Hashable, Iterator
 from typing import Any, Self
@@ -14,94 +16,118 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxopt_meta.backend.callbacks import in_x64_everywhere
-from jaxopt_meta.backend.edits import Watch, forget_if_changed
-from jaxopt_meta.core.algorithm import Algorithm
-from jaxopt_meta.core.objective import Objective
+from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend.program_key import array_digest
+from jaxopt_meta.backend.x64 import x64_in_all_threads
+from jaxopt_meta.core.algorithm import Algorithm, code_key
+from jaxopt_meta.core.objectives.compiled import Objective
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.settings import Settings, setting_fields
 from jaxopt_meta.core.space import Space
 from jaxopt_meta.results.manifest import Json
-from jaxopt_meta.sweeping.family import signature
 from jaxopt_meta.sweeping.plain.external import External
 from jaxopt_meta.sweeping.request import Request
+from jaxopt_meta.sweeping.resuming.code_changes import CodeChangeDetector
 from jaxopt_meta.sweeping.resuming.digests import code_digests
 from jaxopt_meta.sweeping.resuming.installation import library_stamp
-from jaxopt_meta.sweeping.resuming.programs import CALLS_BACK, algorithm_program, objective_program
 
+# This ends the digest of a program that calls Python, and so does not show all that it computes.
+_CALLS_BACK = "+"
 _PROBES, _PLAIN_PROBES = 4, 2
 _PYTHON = "{}.{}".format(*sys.version_info)
 
 
 class Fingerprints:
-    """Those of a request. Entered around its sweep, it learns what the code changes by itself.
+    """Takes the fingerprints of a request's algorithms and problems.
 
-    Without `thorough`, nothing is traced or called.
+    Use it as a context around the sweep. It then learns what the code changes by itself.
+
+    Args:
+        thorough: Whether to trace and to call the code. A sweep without a folder does not.
     """
 
     def __init__(self, request: Request, *, thorough: bool) -> None:
-        self._dtype, self._thorough = request.dtype, thorough
+        self._dtype = request.dtype
+        self._thorough = thorough
         self._spaces = {str(_kind(each._space)): each._space for each in request.problems}
-        self._watches: dict[Hashable, Watch] = {}
-        self._programs: dict[Hashable, str] = {}
+        self._detectors: dict[Hashable, CodeChangeDetector] = {}
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: Any) -> None:
-        for watch in self._watches.values():
-            if watch.reading.code:
-                watch.note_outputs()
+    def __exit__(self, *error: object) -> None:
+        for detector in self._detectors.values():
+            if detector.reading.code:
+                detector.note_outputs()
 
     def of_algorithm(self, algorithm: Algorithm) -> Json:
         if isinstance(algorithm, External):
-            return _described(self._watch({"optimiser": algorithm.optimiser}))
+            return _described(self._detector({"optimiser": algorithm.optimiser}))
         parts = dict(code_of(algorithm))
-        digests, watch = code_digests(list(parts.values())), self._watch(parts)
-        if not digests["python"] and not watch.reading.code:
+        digests, detector = code_digests(list(parts.values())), self._detector(parts)
+        if not digests["python"] and not detector.reading.code:
             return digests
-        watch.forget_if_edited(jax.tree.structure(algorithm))
-        programs = {}
-        for kind, space in self._spaces.items() if self._thorough else ():
-            with jax.enable_x64(self._dtype == np.float64):
-                space = jax.tree.map(np.asarray, space).astype(self._dtype)
-                key = signature((algorithm, space))
-                programs[kind] = self._program(key, algorithm_program, algorithm, space)
-        return digests | _described(watch, programs)
+        programs = self._programs_of(algorithm) if self._thorough else {}
+        return digests | _described(detector, programs)
 
     def of_problem(self, problem: Problem) -> Json:
         parts = dict(zip(("fn", "constraints", "equalities"), problem._functions, strict=True))
         if not problem.jit:
-            watch = self._watch(parts | {"args": problem._args})
+            detector = self._detector(parts | {"args": problem._args})  # type: ignore[operator]
             probes = _plain_probes(problem, self._dtype) if self._thorough else {}
-            return _described(watch) | probes
+            return _described(detector) | probes
         digests = code_digests(problem._functions)
         if not digests["python"] and problem._built_in:
             return digests
-        watch = self._watch(parts)
-        if not self._thorough:
-            return digests | _described(watch)
-        with jax.enable_x64(self._dtype == np.float64):
-            objective = problem._objective(self._dtype)
-            key = signature(objective)
-            program = self._program(key, objective_program, objective, self._dtype)
-            units = _units(_PROBES, problem.dim, self._dtype)
-            probe = functools.partial(_probe, objective, problem._space.astype(self._dtype), units)
-            is_exposed = self._dtype == np.float64 and program.endswith(CALLS_BACK)
-            results = in_x64_everywhere(probe) if is_exposed else probe()
-        return digests | _described(watch, {"": program}) | {"probes": _texts(results)}
+        detector = self._detector(dict(parts))
+        if not self._thorough or problem._built_in:
+            return digests | _described(detector)
+        program, results = self._traced_and_probed(problem)
+        return digests | _described(detector, {"": program}) | {"probes": _texts(results)}
 
-    def _watch(self, roots: dict[str, Any]) -> Watch:
+    def _detector(self, roots: dict[str, object]) -> CodeChangeDetector:
         key = tuple((name, id(root)) for name, root in roots.items())
-        if key not in self._watches:
-            self._watches[key] = Watch(roots)
-        return self._watches[key]
+        if key not in self._detectors:
+            self._detectors[key] = CodeChangeDetector(roots)
+        return self._detectors[key]
 
-    def _program(self, key: Hashable, digest: Any, *arguments: Any) -> str:
-        if key not in self._programs:
-            self._programs[key] = digest(*arguments)
-            forget_if_changed((key, self._dtype), {"program": self._programs[key]})
-        return self._programs[key]
+    def _programs_of(self, algorithm: Algorithm) -> dict[str, str]:
+        """The digest of the algorithm's traced program, for each kind of space."""
+        programs = {}
+        for kind, space in self._spaces.items():
+            # An algorithm does not see these parts, and problems of one kind may differ in them.
+            space = dataclasses.replace(space, steps=None, divisors=None, logs=None)
+            with jax.enable_x64(self._dtype == np.float64):
+                key = code_key(algorithm, jax.tree.map(np.asarray, space).astype(self._dtype))
+            if key is not None:
+                programs[kind] = key.digest[:16] + _CALLS_BACK * key.calls_back
+        return programs
+
+    def _traced_and_probed(self, problem: Problem) -> tuple[str, PyTree]:
+        """The digest of the problem's traced program, and its results at a few fixed points."""
+        x64 = self._dtype == np.float64
+        with contextlib.ExitStack() as contexts:
+            contexts.enter_context(jax.enable_x64(x64))
+            objective = problem._objective(self._dtype)
+            program = _digest_of(objective)
+            if x64 and program.endswith(_CALLS_BACK):
+                contexts.enter_context(x64_in_all_threads())
+            units = _units(_PROBES, problem.dim, self._dtype)
+            results = _probe(objective, problem._space.astype(self._dtype), units)
+            return program, jax.block_until_ready(results)
+
+
+def _digest_of(objective: Objective) -> str:
+    """For a user's traced functions and the data that they close over. `args` are not in it."""
+    facts, calls_back = [], False
+    for traced in (objective.function, objective.constraints, objective.equalities):
+        if traced is None:
+            facts.append("none")
+            continue
+        key = traced.func.key  # type: ignore[attr-defined]
+        facts += [key.digest, *map(array_digest, jax.tree.leaves(traced))]
+        calls_back |= key.calls_back
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16] + _CALLS_BACK * calls_back
 
 
 def code_of(settings: Settings, name: str = "") -> Iterator[tuple[str, Any]]:
@@ -130,7 +156,7 @@ def change(old: Json | None, new: Json, dtype: str) -> str | None:
     differs = any(before[kind] != now[kind] for kind in before.keys() & now.keys())
     if differs and old["libraries"] == new["libraries"]:
         return named or "its traced program"
-    is_whole = not any(digest.endswith(CALLS_BACK) for digest in now.values())
+    is_whole = not any(digest.endswith(_CALLS_BACK) for digest in now.values())
     return None if before and before.items() <= now.items() and is_whole else named
 
 
@@ -158,17 +184,17 @@ def _are_close(old: list[str], new: list[str], dtype: str) -> bool:
     return before.shape == now.shape and np.allclose(before, now, tolerance, 0, equal_nan=True)
 
 
-def _described(watch: Watch, programs: dict[str, str] | None = None) -> Json:
-    watch.note_outputs()
+def _described(detector: CodeChangeDetector, programs: dict[str, str] | None = None) -> Json:
+    detector.note_outputs()
     return {
         "python": _PYTHON,
-        "libraries": library_stamp(watch.reading.libraries),
-        "modules": watch.reading.modules,
+        "libraries": library_stamp(detector.reading.libraries),
+        "modules": detector.reading.modules,
         "programs": programs or {},
-        "values": watch.reading.values,
-        "bytecode": watch.reading.code,
-        "outlines": watch.reading.outlines,
-        "outputs": sorted(watch.outputs),
+        "values": detector.reading.values,
+        "bytecode": detector.reading.code,
+        "outlines": detector.reading.outlines,
+        "outputs": sorted(detector.outputs),
     }
 
 
@@ -183,7 +209,7 @@ def _units(count: int, dim: int, dtype: np.dtype) -> np.ndarray:
     return (steps * (np.sqrt(5) - 1) / 2 % 1).astype(dtype)
 
 
-def _texts(results: Any) -> list[str]:
+def _texts(results: PyTree) -> list[str]:
     """As text, because JSON has no NaN."""
     return [repr(float(number)) for part in jax.tree.leaves(results) for number in np.ravel(part)]
 
@@ -192,9 +218,8 @@ def _texts(results: Any) -> list[str]:
 def _placed(space: Space, units: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Points in the box, and a key for each."""
     if space.bounded:
-        points = space.snap(
-            jnp.minimum(space.lower + (space.upper - space.lower) * units, space.upper)
-        )
+        lower, upper = space.searched(space.lower), space.searched(space.upper)
+        points = space.snap(jnp.minimum(lower + (upper - lower) * units, upper))
     else:
         points = space.x0 + space.scale * (2 * units - 1)
     return points, jax.random.split(jax.random.key(0, impl="threefry2x32"), len(units))

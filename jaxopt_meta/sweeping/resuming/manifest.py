@@ -94,6 +94,7 @@ def _problem(problem: Problem, budget: int, target: Target, function: Json) -> J
         "steps": _vector(space.steps),
         "x0": _vector(space.x0),
         "scale": _vector(space.scale),
+        **({} if space.logs is None else {"log_scale": _vector(space.logs)}),
         "args": digest(data if function["python"] else list(map(_coarse, data))),
         "function": function,
     }

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxopt_meta.results import store
 from jaxopt_meta.results.manifest import Json, problems_by_key
-from jaxopt_meta.sweeping.family import Family
+from jaxopt_meta.sweeping.groups import CompileGroup
 from jaxopt_meta.sweeping.plan import Task
 from jaxopt_meta.sweeping.resuming.agreement import conflicts
 from jaxopt_meta.sweeping.resuming.installation import engine_stamp
@@ -52,7 +52,7 @@ def restored(fresh: Any, arrays: list[np.ndarray]) -> Any:
     return jax.tree.unflatten(structure, map(placed, leaves, plain, arrays))
 
 
-class Shelf:
+class SnapshotStore:
     """A folder's snapshots. Each holds the settings that gave it, and serves no others."""
 
     def __init__(self, folder: Path, manifest: Json) -> None:
@@ -62,42 +62,42 @@ class Shelf:
         self._names = store.snapshot_names(folder)
         self._opened, self._writing = time.monotonic(), 0.0
 
-    def take(self, family: Family, task: Task) -> Snapshot:
+    def take(self, group: CompileGroup, task: Task) -> Snapshot:
         """Where `task` stood; empty if it must start again."""
-        if not self._names or (name := self._name(family, task)) not in self._names:
+        if not self._names or (name := self._name(group, task)) not in self._names:
             return {}
         about, snapshot = _decoded(store.read_snapshot(self._folder, name))
         if about.get("engine") != engine_stamp():
             message = "is damaged or from another version: its runs start again"
             warnings.warn(f"a snapshot in {self._folder} {message}", stacklevel=1)
             return {}
-        labels, problems = map(set, self._members(family))
+        labels, problems = map(set, self._members(group))
         return {} if any(conflicts(about, self._manifest, labels, problems)) else snapshot
 
-    def put(self, family: Family, task: Task, snapshot: Snapshot) -> None:
+    def put(self, group: CompileGroup, task: Task, snapshot: Snapshot) -> None:
         began = time.monotonic()
         if self._writing > _FREE_WRITING_SECONDS + _MOST_WRITING_SHARE * (began - self._opened):
             return
-        name = self._name(family, task)
+        name = self._name(group, task)
         about = self._manifest | {"engine": engine_stamp()}
         store.write_snapshot(self._folder, name, _encoded(about, snapshot))
         self._names.add(name)
         self._writing += time.monotonic() - began
 
-    def drop(self, family: Family, task: Task) -> None:
-        if self._names and (name := self._name(family, task)) in self._names:
+    def drop(self, group: CompileGroup, task: Task) -> None:
+        if self._names and (name := self._name(group, task)) in self._names:
             store.remove_snapshots(self._folder, {name})
             self._names.remove(name)
 
-    def _members(self, family: Family) -> tuple[list[Any], list[Any]]:
+    def _members(self, group: CompileGroup) -> tuple[list[Any], list[Any]]:
         return (
-            [self._labels[index] for index in family.indices],
-            [self._problems[index] for index in family.suite.indices],
+            [self._labels[index] for index in group.indices],
+            [self._problems[index] for index in group.problem_set.indices],
         )
 
-    def _name(self, family: Family, task: Task) -> str:
-        shape = family.runs, task.width, task.mixed, self._manifest["batching"]
-        facts = self._members(family), task.problems.tolist(), task.members.tolist(), shape
+    def _name(self, group: CompileGroup, task: Task) -> str:
+        shape = group.runs, task.width, task.mixed, self._manifest["batching"]
+        facts = self._members(group), task.problems.tolist(), task.members.tolist(), shape
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:32]
 
 

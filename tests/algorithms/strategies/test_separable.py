@@ -61,7 +61,8 @@ def test_a_plateau_moves_nothing(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["snes", "pgpe"])
 def test_given_the_same_samples_evosax_takes_the_same_steps(name):
-    peers = pytest.importorskip("evosax.algorithms")
+    from evosax import algorithms as peers
+
     peer = getattr(peers, name.upper())(population_size=8, solution=jnp.zeros(3))
     settings = {"optimizer": peer.optimizer} if name == "pgpe" else {}
     key, defaults = jax.random.key(0), peer.default_params

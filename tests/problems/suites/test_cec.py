@@ -1,4 +1,3 @@
-import dataclasses
 import importlib.util
 import shutil
 
@@ -8,9 +7,8 @@ import numpy as np
 import pytest
 
 import jaxopt_meta as jm
-from jaxopt_meta.backend.static_function import StaticFunction
 from jaxopt_meta.cli import main
-from jaxopt_meta.engine.general_form import in_general_form
+from jaxopt_meta.engine.general_form import general_form, in_general_form
 from jaxopt_meta.problems.suites.cec_data import FOLDER_VARIABLE, data_folder
 
 evaluate = jax.jit(lambda objective, points: objective.evaluate(points, None)[0])
@@ -36,9 +34,7 @@ def official(problem, points):
 
 
 def general(problem, dtype):
-    objective = problem._objective(dtype)
-    function, args = objective.function.function.general_form(*objective.args)
-    return dataclasses.replace(objective, function=StaticFunction(function), args=args)
+    return general_form(problem._objective(dtype))
 
 
 @pytest.mark.usefixtures("x64")

@@ -11,8 +11,8 @@ import pytest
 from small_sweeps import assert_same_tables, small_sweep
 
 import jaxopt_meta as jm
-from jaxopt_meta.backend import edits
 from jaxopt_meta.sweeping.request import make_request
+from jaxopt_meta.sweeping.resuming import code_changes
 from jaxopt_meta.sweeping.resuming.digests import code_digests
 from jaxopt_meta.sweeping.resuming.fingerprint import Fingerprints, change
 
@@ -61,7 +61,7 @@ def load(tmp_path, monkeypatch):
     """The study as a new process would import it, after an edit."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(edits, "_outputs", type(edits._outputs)(set))
+    monkeypatch.setattr(code_changes, "_outputs", type(code_changes._outputs)(set))
     sources = {"study": STUDY, "study_ops": OPS, "study_extra": "SHIFT = 0.0"}
 
     def load(old="", new=""):

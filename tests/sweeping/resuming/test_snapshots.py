@@ -14,7 +14,7 @@ LONG = {"problems": bowls(2), "budget": 3000, "batching": "wide"}
 
 @pytest.fixture(autouse=True)
 def short_legs(monkeypatch):
-    monkeypatch.setattr(runner, "LEG_SECONDS", 0.0)
+    monkeypatch.setattr(runner, "SNAPSHOT_SECONDS", 0.0)
 
 
 def interrupt_after(count, **options):
@@ -74,10 +74,10 @@ def test_a_snapshot_serves_no_other_settings(tmp_path, change):
 def test_the_finished_pieces_of_a_chunk_that_was_cut_for_memory_are_kept(tmp_path, monkeypatch):
     finish = runner.Runner._finish
 
-    def short_of_memory(self, family, task, *rest):
+    def short_of_memory(self, group, task, *rest):
         if task.width > 2:
             raise RuntimeError("RESOURCE_EXHAUSTED")
-        return finish(self, family, task, *rest)
+        return finish(self, group, task, *rest)
 
     monkeypatch.setattr(runner.Runner, "_finish", short_of_memory)
     reports = []

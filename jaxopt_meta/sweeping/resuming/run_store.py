@@ -16,12 +16,12 @@ from jaxopt_meta.results.results import Results
 from jaxopt_meta.results.run_table import RUN
 from jaxopt_meta.results.tables import RUN_COLUMNS, Tables, assemble, packed_runs, places
 from jaxopt_meta.sweeping.resuming.agreement import check_agrees, check_covers
-from jaxopt_meta.sweeping.resuming.snapshots import Shelf
+from jaxopt_meta.sweeping.resuming.snapshots import SnapshotStore
 
 _ENVIRONMENT = ("device", "batching", "form", "versions")
 
 
-class Ledger:
+class RunStore:
     """Collects in memory the runs that `manifest` describes."""
 
     def __init__(self, manifest: Json) -> None:
@@ -29,7 +29,7 @@ class Ledger:
         self._stored: Tables | None = None
         self._packed: list[pa.Table] = []
         self._failed: list[pa.Table] = []
-        self.shelf: Shelf | None = None
+        self.snapshots: SnapshotStore | None = None
 
     def missing(self) -> np.ndarray:
         """Which runs are still to do, [algorithms, problems, runs]."""
@@ -51,12 +51,12 @@ class Ledger:
         return packed if self._stored is None else pd.concat([self._stored.runs[RUN], packed])
 
 
-class FolderLedger(Ledger):
+class FolderRunStore(RunStore):
     """Also writes the runs to a locked folder, beside those of earlier calls."""
 
     def __init__(self, manifest: Json, folder: Path) -> None:
         super().__init__(manifest)
-        self._folder, self.shelf = folder, Shelf(folder, manifest)
+        self._folder, self.snapshots = folder, SnapshotStore(folder, manifest)
         old = self._read() if store.taken_names(folder) else None
         self._whole = manifest if old is None else _merged(old, manifest, self._held())
         self._unfinished = [] if old is None else old.get("unfinished", [])
@@ -129,12 +129,12 @@ class FolderLedger(Ledger):
 
 
 @contextlib.contextmanager
-def open_ledger(manifest: Json, folder: Path | None) -> Iterator[Ledger]:
+def open_run_store(manifest: Json, folder: Path | None) -> Iterator[RunStore]:
     if folder is None:
-        yield Ledger(manifest)
+        yield RunStore(manifest)
     else:
         with store.locked(folder):
-            yield FolderLedger(manifest, folder)
+            yield FolderRunStore(manifest, folder)
 
 
 def _present(held: pd.DataFrame) -> tuple[set[str], set[tuple[str, int]]]:

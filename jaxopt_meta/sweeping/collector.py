@@ -3,30 +3,32 @@
 from collections.abc import Callable
 
 from jaxopt_meta.results.run_table import RUN
-from jaxopt_meta.sweeping.family import Family
+from jaxopt_meta.sweeping.blocks import Block
+from jaxopt_meta.sweeping.groups import CompileGroup
 from jaxopt_meta.sweeping.packing import Packer
 from jaxopt_meta.sweeping.plan import Task
-from jaxopt_meta.sweeping.resuming.ledger import Ledger
+from jaxopt_meta.sweeping.resuming.run_store import RunStore
 from jaxopt_meta.sweeping.resuming.snapshots import Snapshot
-from jaxopt_meta.sweeping.runner import Block
 
 # The longest that the caller's progress function goes without a call.
 HEARTBEAT_SECONDS = 0.5
 
 
-class Clerk:
+class ResultCollector:
     """Only `begun` may be called from a thread other than the caller's."""
 
-    def __init__(self, ledger: Ledger, packer: Packer, advance: Callable[[float], None]) -> None:
-        self._ledger, self._packer, self._advance = ledger, packer, advance
-        self._shelf = ledger.shelf
+    def __init__(
+        self, run_store: RunStore, packer: Packer, advance: Callable[[float], None]
+    ) -> None:
+        self._run_store, self._packer, self._advance = run_store, packer, advance
+        self._snapshots = run_store.snapshots
         self._counted: dict[Task, float] = {}
         self._failures: dict[str, list[str]] = {}
-        self.keeps_snapshots = self._shelf is not None
+        self.keeps_snapshots = self._snapshots is not None
 
-    def begun(self, family: Family, task: Task) -> Snapshot:
+    def begun(self, group: CompileGroup, task: Task) -> Snapshot:
         """Where an earlier call left `task`."""
-        return {} if self._shelf is None else self._shelf.take(family, task)
+        return {} if self._snapshots is None else self._snapshots.take(group, task)
 
     def waiting(self) -> None:
         self._advance(0.0)
@@ -37,21 +39,21 @@ class Clerk:
         self._counted[task] = max(before, evaluations)
         self._advance(self._counted[task] - before)
 
-    def enter(self, family: Family, task: Task, result: Block | Snapshot) -> None:
+    def enter(self, group: CompileGroup, task: Task, result: Block | Snapshot) -> None:
         if isinstance(result, Block):
             packed = self._packer.pack(result)
             if result.failure is None:
-                self._ledger.add(packed)
+                self._run_store.add(packed)
             else:
-                self._ledger.add_failed(packed)
+                self._run_store.add_failed(packed)
                 label, problem, _, run = packed.select(RUN).to_pylist()[0].values()
                 told = f"Run {run} on {problem!r}: {result.failure}"
                 self._failures.setdefault(label, []).append(told)
-            if self._shelf is not None:
-                self._shelf.drop(family, task)
-            self.spent(task, float(family.suite.budget) * task.size)
-        elif self._shelf is not None:
-            self._shelf.put(family, task, result)
+            if self._snapshots is not None:
+                self._snapshots.drop(group, task)
+            self.spent(task, float(group.problem_set.budget) * task.size)
+        elif self._snapshots is not None:
+            self._snapshots.put(group, task, result)
 
     def failures(self) -> list[str]:
         """A note for each external optimiser that failed."""

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxopt_meta.core.objective import unmasked
+from jaxopt_meta.core.objectives.compiled import unmasked
 
 _FORMS = "a function, a LinearConstraint, a NonlinearConstraint, or a list of those"
 

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxopt_meta.backend.static_function import reachable
+from jaxopt_meta.backend.reading import numbers_read_by
 from jaxopt_meta.checks import is_traced
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.scores import worst_score
@@ -22,6 +22,8 @@ from jaxopt_meta.solving.result import Result
 _FEWEST_VALUES = 1e4
 _FEWEST_VALUES_IN_DATA = 100
 _FEWEST_SAMPLES, _PROBES = 3, 8
+# This check runs at every call, so it does not search through large collections of objects.
+_MOST_READ_OBJECTS = 2000
 # Above this value, a twentieth of x may make no difference in float32, however wide the box is.
 _LARGE_VALUE, _NEARBY = 2**16, 0.05
 
@@ -88,7 +90,7 @@ def _spoilt_reading(problem: Problem, best: Result, cost: float) -> str | None:
     """The function may shift such data in NumPy, before JAX narrows it: its value tells."""
     if problem._built_in or problem.stochastic:
         return None
-    spoilt = _spoilt_range(reachable(problem._functions[0]))
+    spoilt = _spoilt_range(numbers_read_by(problem._functions[0], _MOST_READ_OBJECTS))
     if spoilt and abs(_in_float64(problem, best)[0] - cost) > 1e-3 * max(abs(cost), 1):
         return spoilt
     return None

@@ -45,7 +45,7 @@ def test_it_is_called_once_an_evaluation_in_the_callers_thread_and_beside_compil
 def test_an_exception_passes_and_the_runs_go_on_from_the_middle_of_their_batch(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(runner, "LEG_SECONDS", 0.0)
+    monkeypatch.setattr(runner, "SNAPSHOT_SECONDS", 0.0)
     calls = []
 
     def simulate(x):

@@ -14,27 +14,28 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxopt_meta.core.objective import evaluate_any_batch
+from jaxopt_meta.backend.x64 import in_x64
+from jaxopt_meta.core.objectives.compiled import evaluate_any_batch
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.space import Space
-from jaxopt_meta.engine.program import Outcome
 from jaxopt_meta.numerics.random import run_key, seed_words
 from jaxopt_meta.problems.rules import problem_of_run, rules_of
-from jaxopt_meta.sweeping.family import Family, Suite
-from jaxopt_meta.sweeping.plain.account import Account
-from jaxopt_meta.sweeping.runner import Tick
+from jaxopt_meta.sweeping.blocks import FinishedRuns, ReportProgress
+from jaxopt_meta.sweeping.groups import CompileGroup, ProblemSet
+from jaxopt_meta.sweeping.plain.host_record import HostRecord
 
 # Above any sensible value, and small enough to be squared and summed.
 _INFEASIBLE = 1e30
-_TICK_SECONDS = 0.25
+_REPORT_SECONDS = 0.25
 _ELSEWHERE = (
     "objective counts its calls, so it cannot go to another process: "
     "let sweep(..., workers=4) spread whole runs instead"
 )
 _fold_in = jax.jit(jax.random.fold_in)
-_snapped = jax.jit(Space.snap)
-_programs: weakref.WeakKeyDictionary[Suite, dict[Any, Any]] = weakref.WeakKeyDictionary()
+_snapped = in_x64(jax.jit(Space.snap))
+_programs: weakref.WeakKeyDictionary[ProblemSet, dict[Any, Any]] = weakref.WeakKeyDictionary()
 # Reading this is cheaper than asking for the process's id at every call.
 _forks: list[None] = []
 if hasattr(os, "register_at_fork"):
@@ -45,17 +46,19 @@ class RunOver(BaseException):
     """Ends an optimiser. Not an `Exception`, so that its `except Exception` lets this pass."""
 
 
-def run_external(family: Family, place: int, run: int, tick: Tick) -> tuple[Outcome, str | None]:
+def run_external(
+    group: CompileGroup, place: int, run: int, report: ReportProgress
+) -> tuple[FinishedRuns, str | None]:
     """The outcome of a run on the suite's problem at `place`, and why it failed if it did."""
-    words = [*seed_words(family.seed), family.suite.names[place], run]
+    words = [*seed_words(group.seed), group.problem_set.names[place], run]
     # Some libraries take a seed of 0 to mean the time of day.
     seed = 1 + int(np.random.SeedSequence(words).generate_state(1)[0]) % (2**31 - 2)
     failure = None
     with _seeded(seed), _on_cpu():
-        objective = Referee(family, place, run, tick)
+        objective = BudgetedObjective(group, place, run, report)
         box = objective.lower.copy(), objective.upper.copy()
         try:
-            family.variants.optimiser(objective, *box, family.suite.budget, seed)  # type: ignore[attr-defined]
+            group.variants.optimiser(objective, *box, group.problem_set.budget, seed)  # type: ignore[attr-defined]
         except RunOver:
             pass
         except (Exception, SystemExit) as error:
@@ -64,38 +67,38 @@ def run_external(family: Family, place: int, run: int, tick: Tick) -> tuple[Outc
                 failure = "".join(traceback.format_exception(error)).rstrip()
     if objective.interruption is not None:
         raise objective.interruption
-    if failure is None and objective.account.evaluations == 0:
+    if failure is None and objective.record.evaluations == 0:
         failure = "The optimiser returned without calling objective."
     if failure is None:
-        return objective.outcome(), None
-    nothing = Account(family, place)
-    nothing.evaluations = objective.account.evaluations
-    return nothing.outcome(), failure
+        return objective.finished(), None
+    nothing = HostRecord(group.problem_set, place)
+    nothing.evaluations = objective.record.evaluations
+    return nothing.finished(), failure
 
 
-class Referee:
+class BudgetedObjective:
     """The objective that an external optimiser gets."""
 
-    def __init__(self, family: Family, place: int, run: int, tick: Tick) -> None:
-        self._problem = problem = problem_of_run(family.suite.problems[place], run)
+    def __init__(self, group: CompileGroup, place: int, run: int, report: ReportProgress) -> None:
+        self._problem = problem = problem_of_run(group.problem_set.problems[place], run)
         self._space = space = jax.tree.map(lambda leaf: np.asarray(leaf, float), problem._space)
-        self.lower, self.upper = space.lower, space.upper
-        self.account = Account(family, place)
+        self.lower, self.upper = _box_of(space)
+        self.record = HostRecord(group.problem_set, place)
         self.was_stopped = False
         self.interruption: BaseException | None = None
-        programs = _programs.setdefault(family.suite, {})
-        instance = place, run % (len(rules_of(family.suite.problems[place]).instances) or 1)
+        programs = _programs.setdefault(group.problem_set, {})
+        instance = place, run % (len(rules_of(group.problem_set.problems[place]).instances) or 1)
         if instance not in programs:
             programs[instance] = _compiled(problem, space) if problem.jit else problem._plain()
         self._measure = programs[instance]
-        self._offset = -problem._bias if problem.maximize else problem._bias
-        self._budget, self._stops = family.suite.budget, family.stop_at_target
+        self._scale = problem._cost_scale
+        self._budget, self._stops = group.problem_set.budget, group.stop_at_target
         self._key = None
         if problem.stochastic:
             self._key = run_key(
-                jnp.asarray(seed_words(family.seed)), family.suite.names[place], run
+                jnp.asarray(seed_words(group.seed)), group.problem_set.names[place], run
             )
-        self._tick, self._ticked = tick, time.monotonic()
+        self._report, self._reported_at = report, time.monotonic()
         self._forks, self._turn = len(_forks), threading.Lock()
 
     def __call__(self, x: Any) -> Any:
@@ -117,14 +120,14 @@ class Referee:
                 self.interruption = interruption
                 raise
 
-    def outcome(self) -> Outcome:
-        outcome = self.account.outcome()
-        return outcome._replace(x=self._allowed(outcome.x))
+    def finished(self) -> FinishedRuns:
+        finished = self.record.finished()
+        return finished._replace(x=self._allowed(finished.x))
 
-    def __deepcopy__(self, memo: Any) -> "Referee":
+    def __deepcopy__(self, memo: Any) -> "BudgetedObjective":
         return self
 
-    def __copy__(self) -> "Referee":
+    def __copy__(self) -> "BudgetedObjective":
         return self
 
     def __reduce__(self) -> Any:
@@ -132,25 +135,24 @@ class Referee:
 
     def _room(self) -> int:
         """The evaluations that are left. With none, the run ends here."""
-        account = self.account
-        if time.monotonic() - self._ticked > _TICK_SECONDS:
+        record = self.record
+        if time.monotonic() - self._reported_at > _REPORT_SECONDS:
             try:
-                self._tick(float(account.evaluations))
+                self._report(float(record.evaluations))
             except BaseException as interruption:
                 self.interruption = interruption
-            self._ticked = time.monotonic()
-        room = self._budget - account.evaluations
-        if room == 0 or (self._stops and account.met_at) or self.interruption is not None:
+            self._reported_at = time.monotonic()
+        room = self._budget - record.evaluations
+        if room == 0 or (self._stops and record.met_at) or self.interruption is not None:
             self.was_stopped = True
             raise RunOver
         return room
 
     def _allowed(self, points: Any) -> Any:
         points = np.minimum(np.maximum(points, self.lower), self.upper)
-        if self._space.steps is None:
+        if self._space.steps is None and self._space.logs is None:
             return points
-        with jax.enable_x64():
-            return np.asarray(_snapped(self._space, points))
+        return np.asarray(_snapped(self._space, points))
 
     def _one(self, point: np.ndarray) -> float:
         cost = violation = math.nan
@@ -160,7 +162,7 @@ class Referee:
             elif not np.isnan(point).any():
                 cost, violation = map(float, self._measure(self._allowed(point), self._next_key()))
         finally:
-            self.account.add(point, cost, violation)
+            self.record.add(point, cost, violation)
         return self._shown(cost, violation)
 
     def _rows(self, points: np.ndarray, room: int) -> np.ndarray:
@@ -170,7 +172,7 @@ class Referee:
             padded = np.resize(rows, (1 << (len(rows) - 1).bit_length(), rows.shape[1]))
             costs, violations = self._measure(padded, self._next_key())
             for entry in zip(rows, costs, violations, strict=False):
-                self.account.add(*entry)
+                self.record.add(*entry)
             values = list(map(self._shown, costs[: len(rows)], violations))
         else:
             values = list(map(self._one, rows))
@@ -181,29 +183,35 @@ class Referee:
     def _next_key(self) -> Any:
         if self._key is None:
             return None
-        return _fold_in(self._key, np.uint32(self.account.evaluations % 2**32))
+        return _fold_in(self._key, np.uint32(self.record.evaluations % 2**32))
 
     def _shown(self, cost: float, violation: float) -> float:
         if not (cost < math.inf and violation < math.inf):
             return math.inf
-        return _INFEASIBLE * (1 + violation) if violation > 0 else self._offset + cost
+        if violation > 0:
+            return _INFEASIBLE * (1 + violation)
+        # The optimiser always minimises.
+        return self._scale.sign * self._scale.value_of(cost)
 
 
+@in_x64
+def _box_of(space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds that the optimiser gets. It sees the logarithm of a variable on a log scale."""
+    return np.asarray(space.searched(space.lower)), np.asarray(space.searched(space.upper))
+
+
+@in_x64
 def _compiled(problem: Problem, space: Space) -> Callable[..., Any]:
-    """Costs and violations as Python's floats. The box and the data are inside, for speed."""
-    with jax.enable_x64():
-        objective, space = jax.device_put((problem._objective(np.float64), space))
+    """Gives costs and violations as Python's floats. It holds the box and the data, for speed."""
+    objective, space = jax.device_put((problem._objective(np.float64), space))
 
+    @in_x64
     @jax.jit
-    def program(points: Any, key: Any) -> Any:
-        points = space.snap(jnp.clip(points, space.lower, space.upper))
-        return jnp.stack(evaluate_any_batch(objective, points, key))
+    def program(points: Array, key: Array | None) -> Array:
+        points = jnp.clip(points, space.searched(space.lower), space.searched(space.upper))
+        return jnp.stack(evaluate_any_batch(objective, space.snap(points), key))
 
-    def measure(points: np.ndarray, key: Any) -> Any:
-        with jax.enable_x64():
-            return np.asarray(program(points, key)).tolist()
-
-    return measure
+    return lambda points, key: np.asarray(program(points, key)).tolist()
 
 
 @contextlib.contextmanager

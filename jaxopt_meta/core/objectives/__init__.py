@@ -1,0 +1,1 @@
+"""A problem's functions, as a compiled program or Python calls them."""
