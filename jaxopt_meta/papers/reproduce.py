@@ -92,6 +92,9 @@ def reproduce(
     if isinstance(algorithms, Mapping):
         replacements = {name: registry.as_algorithm(given) for name, given in algorithms.items()}
 
+    # Missing CEC data must stop the call now, not after the sweeps of the earlier protocols.
+    problems_by_protocol = _build_problems(paper, figures)
+
     tables = []
     for (protocol_name, label), printed in figures.groupby(["protocol", "algorithm"], sort=False):
         protocol = PAPERS[paper][protocol_name]
@@ -106,7 +109,8 @@ def reproduce(
         if folder is not None:
             sweep_folder = folder / paper / protocol_name / label
 
-        suite = {member: protocol.problem(member) for member in printed["problem"].unique()}
+        built = problems_by_protocol[protocol_name]
+        suite = {member: built[member] for member in printed["problem"].unique()}
         results = sweep(
             {label: algorithm},
             list(suite.values()),
@@ -171,6 +175,17 @@ def _select(figures: pd.DataFrame, column: str, given: object) -> pd.DataFrame:
         if name not in known:
             raise ValueError(f"no printed figure for {column} {name!r}: choose from {choices}")
     return figures[figures[column].isin(names)]
+
+
+def _build_problems(paper: str, figures: pd.DataFrame) -> dict[str, dict[str, Problem]]:
+    """For each protocol, the problems on which an algorithm will run, by their printed names."""
+    problems = {}
+    for protocol_name, printed in figures.groupby("protocol", sort=False):
+        protocol = PAPERS[paper][protocol_name]
+        is_run = printed["algorithm"].isin(list(protocol.algorithms))
+        members = printed.loc[is_run, "problem"].unique()
+        problems[protocol_name] = {member: protocol.problem(member) for member in members}
+    return problems
 
 
 def _target_errors(protocol: Protocol, suite: Mapping[str, Problem]) -> dict[str, float] | None:
