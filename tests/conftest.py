@@ -61,9 +61,9 @@ def pytest_make_collect_report():
 
 
 def skipped_without_minionpy(report):
-    """Linux on Arm has no minionpy. There, whatever stops for want of it or its data is skipped."""
+    """Python 3.15 and Linux on Arm have no minionpy. Tests that need it or its data are skipped."""
     if report.failed and importlib.util.find_spec("minionpy") is None:
         text = f"{report.longrepr}{report.sections}"
-        if "No module named 'minionpy'" in text or "CEC data comes with minionpy" in text:
+        if "No module named 'minionpy'" in text or "CEC suites need data files" in text:
             report.outcome, report.longrepr = "skipped", (report.fspath, 0, "needs minionpy")
     return report

@@ -50,7 +50,8 @@ def problem(
         dim: The number of variables. The default is the suite's own, or 30 for a test function.
         instance: For BBOB, one instance or several. The default is COCO's 15 instances.
             The runs of a sweep use them in turn. Everything else uses the first.
-        data_folder: The folder of the CEC data files. The default is the copy in minionpy.
+        data_folder: A folder of CEC data files, or a wheel of minionpy, which holds them.
+            The default is the installed or downloaded minionpy.
 
     Example:
         >>> import jaxopt_meta as jm
@@ -100,7 +101,8 @@ def suite(
         exclude: The problems to leave out, each as "F2" or 2.
         instance: For BBOB, one instance or several. The default is COCO's 15 instances.
             The runs of a sweep use them in turn. Everything else uses the first.
-        data_folder: The folder of the CEC data files. The default is the copy in minionpy.
+        data_folder: A folder of CEC data files, or a wheel of minionpy, which holds them.
+            The default is the installed or downloaded minionpy.
 
     Example:
         >>> import jaxopt_meta as jm

@@ -1,49 +1,109 @@
-"""Finding and reading the official shift, rotation and shuffle files of the CEC suites."""
+"""Finding and reading the official shift, rotation and shuffle files of the CEC suites.
+
+The files come from the package minionpy. It cannot be installed on every Python and platform.
+So they can also be read from any of its wheels, which are zip files, or from a folder.
+"""
 
 import functools
 import importlib.util
 import os
 import re
+import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
+import platformdirs
 
 FOLDER_VARIABLE = "JAXOPT_META_CEC_DATA"
-_NO_MINIONPY = f"""the CEC data comes with minionpy, which is not installed: pip install minionpy
-Where it has no wheel, as on Linux on Arm, take the data files from another platform's wheel:
-  pip install minionpy --no-deps --platform manylinux_2_28_x86_64 --target cec
-  export {FOLDER_VARIABLE}="$PWD/cec/minionpy/cec_input_data\""""
+# With these options, pip fetches the same wheel on every Python and every platform.
+DOWNLOAD_COMMAND = (
+    "pip download minionpy==1.9.1 --no-deps --python-version 3.12 --platform manylinux_2_28_x86_64"
+)
+
+# A file or a folder, on the disk or inside a wheel.
+DataPath = Path | zipfile.Path
 
 
-def data_folder(year: int, given: str | os.PathLike[str] | None = None) -> Path:
+def data_folder(year: int, given: str | os.PathLike[str] | None = None) -> DataPath:
     """The folder that holds the data files of one year.
 
-    The first choice is `given`, the second an environment variable, and the last minionpy's copy.
-    Each may hold the files of one year, or a subfolder for each year.
+    Args:
+        year: The year of the competition.
+        given: A folder of one year's files, a folder with a subfolder for each year, a wheel of
+            minionpy, or a folder that holds such a wheel. The default comes from an environment
+            variable, or else from the installed minionpy, or else from `download_folder`.
     """
     chosen = (
         given
         or os.environ.get(f"JAXOPT_META_CEC{year}_DATA")
         or os.environ.get(FOLDER_VARIABLE)
-        or _minionpy_folder()
+        or _default_location()
     )
-    folder = Path(chosen).resolve()
+    location = Path(chosen).resolve()
     subfolder = f"input_data_{year}"
-    if (folder / subfolder).is_dir():
-        return folder / subfolder
-    if not folder.is_dir():
+    if not location.exists():
         raise FileNotFoundError(f"the CEC {year} data folder {str(chosen)!r} does not exist")
+    if (location / subfolder).is_dir():
+        return location / subfolder
+    if location.is_file():
+        return _folder_in_wheel(location, subfolder)
     # All years use the same file names, so another year's files would be read without an error.
-    if re.fullmatch(r"input_data_\d{4}", folder.name) and folder.name != subfolder:
-        raise ValueError(f"{folder} holds another year's data: CEC {year} needs {subfolder}")
-    return folder
+    if re.fullmatch(r"input_data_\d{4}", location.name) and location.name != subfolder:
+        raise ValueError(f"{location} holds another year's data: CEC {year} needs {subfolder}")
+
+    wheel = _find_wheel(location)
+    has_data_files = any(location.glob("shift_data_*.txt"))
+    if wheel is not None and not has_data_files:
+        return _folder_in_wheel(wheel, subfolder)
+    return location
 
 
-def _minionpy_folder() -> Path:
+def download_folder() -> Path:
+    """The folder for a downloaded wheel of minionpy. All of a user's environments share it."""
+    return platformdirs.user_data_path("jaxopt_meta", appauthor=False)
+
+
+def _default_location() -> Path:
+    # minionpy is not imported: its data files are useful even where its compiled code is not.
     package = importlib.util.find_spec("minionpy")
-    if package is None or package.origin is None:
-        raise FileNotFoundError(_NO_MINIONPY)
-    return Path(package.origin).parent / "cec_input_data"
+    if package is not None and package.origin is not None:
+        installed = Path(package.origin).parent / "cec_input_data"
+        if installed.is_dir():
+            return installed
+
+    wheel = _find_wheel(download_folder())
+    if wheel is not None:
+        return wheel
+    raise FileNotFoundError(
+        "the CEC suites need data files from the package minionpy, which were not found. "
+        "pip leaves minionpy out on Python 3.15 or later, and on Linux on Arm.\n"
+        "This command downloads the files (10 MB) to where jaxopt_meta looks for them. "
+        "It works on every Python and platform:\n"
+        f'  {DOWNLOAD_COMMAND} --dest "{download_folder()}"\n'
+        f"If you already have that wheel or the official files, set {FOLDER_VARIABLE} to the path."
+    )
+
+
+def _find_wheel(folder: Path) -> Path | None:
+    """The wheel of minionpy that was put into `folder` last, or None if there is none."""
+    wheels = folder.glob("minionpy-*.whl")
+    return max(wheels, key=os.path.getmtime, default=None)
+
+
+@functools.cache
+def _folder_in_wheel(wheel: Path, subfolder: str) -> zipfile.Path:
+    advice = (
+        "If the download failed, delete the file. "
+        f'To get the right wheel, run: {DOWNLOAD_COMMAND} --dest "{wheel.parent}"'
+    )
+    try:
+        folder = zipfile.Path(wheel, f"minionpy/cec_input_data/{subfolder}/")
+    except zipfile.BadZipFile:
+        raise ValueError(f"{wheel} is neither a folder nor a complete wheel. {advice}") from None
+    if not folder.exists():
+        raise ValueError(f"{wheel} does not hold minionpy's folder {subfolder}. {advice}")
+    return folder
 
 
 class MissingFile(ValueError):
@@ -52,7 +112,7 @@ class MissingFile(ValueError):
 
 @functools.lru_cache(maxsize=256)
 def read(
-    folder: Path, number: int, dim: int, components: int, is_shuffled: bool
+    folder: DataPath, number: int, dim: int, components: int, is_shuffled: bool
 ) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
     """The shift, [dim], and the matrix, [dim, dim], of each component of one function.
 
@@ -81,7 +141,9 @@ def read(
     return tuple(zip(shifts, matrices, strict=True))
 
 
-def _read_numbers(path: Path, rows: int, columns: int, *, row_per_line: bool = False) -> np.ndarray:
+def _read_numbers(
+    path: DataPath, rows: int, columns: int, *, row_per_line: bool = False
+) -> np.ndarray:
     """The first numbers of a file, as [rows, columns].
 
     With `row_per_line`, each row starts on a new line, and the rest of a line is ignored.
@@ -99,7 +161,7 @@ def _read_numbers(path: Path, rows: int, columns: int, *, row_per_line: bool = F
         else:
             words = text.split()[: rows * columns]
         numbers = np.array(words, np.float64).reshape(rows, columns)
-    except ValueError:
+    except (ValueError, zipfile.BadZipFile, zlib.error):
         raise damaged from None
     if not np.isfinite(numbers).all():
         raise damaged

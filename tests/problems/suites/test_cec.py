@@ -1,5 +1,5 @@
-import importlib.util
 import shutil
+import zipfile
 
 import jax
 import minionpy
@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import jaxopt_meta as jm
-from jaxopt_meta.cli import main
 from jaxopt_meta.engine.general_form import general_form, in_general_form
-from jaxopt_meta.problems.suites.cec_data import FOLDER_VARIABLE, data_folder
+from jaxopt_meta.problems.suites.cec_data import data_folder
 
 evaluate = jax.jit(lambda objective, points: objective.evaluate(points, None)[0])
 
@@ -164,14 +163,11 @@ def test_another_data_folder(tmp_path, monkeypatch):
         jm.problem("cec2017/F3", dim=10)
 
 
-def test_without_minionpy_the_message_says_how_to_get_the_data(monkeypatch, capsys):
-    installed, find = data_folder(2022), importlib.util.find_spec
-    monkeypatch.setattr(
-        importlib.util, "find_spec", lambda name: None if name == "minionpy" else find(name)
-    )
-    with pytest.raises(FileNotFoundError, match=f"(?s)Linux on Arm.*--platform.*{FOLDER_VARIABLE}"):
-        jm.suite("cec2022")
-    assert main(["list", "suites"]) == 0
-    assert "30 runs; budget by dim 10: 200,000, 20: 1,000,000" in capsys.readouterr().out
-    monkeypatch.setenv(FOLDER_VARIABLE, str(installed.parent))
-    assert data_folder(2022) == installed
+def test_a_wheel_gives_the_same_data_as_the_installed_files(tmp_path):
+    installed = data_folder(2022)
+    wheel_path = tmp_path / "minionpy.whl"
+    with zipfile.ZipFile(wheel_path, "w") as wheel:
+        for path in installed.iterdir():
+            wheel.write(path, f"minionpy/cec_input_data/{installed.name}/{path.name}")
+    from_wheel = [problem._args for problem in jm.suite("cec2022", data_folder=wheel_path)]
+    np.testing.assert_equal(from_wheel, [problem._args for problem in jm.suite("cec2022")])
