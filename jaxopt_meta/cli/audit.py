@@ -33,7 +33,10 @@ def audit(
     cache: options.Cache = True,
     progress: options.Progress = True,
 ) -> None:
-    """Measure how much worse algorithms become when the optimum is moved from the origin."""
+    """Test whether algorithms are biased towards the origin.
+
+    This measures how much worse they become when the optimum is moved away from the origin.
+    """
     check_table_file(table)
     options.apply_cache_option(cache)
     from jaxopt_meta.analysis import audit as analysis

@@ -11,7 +11,7 @@ def check(
     cache: options.Cache = True,
     progress: options.Progress = True,
 ) -> None:
-    """Check that this machine's device computes the right values, and measure its speed."""
+    """Test that your device computes correctly, and time it."""
     options.apply_cache_option(cache)
     from jaxopt_meta.analysis.device_check.check import check_device
 

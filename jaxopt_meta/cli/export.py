@@ -26,7 +26,7 @@ def export(
     problem: load_options.Problem = None,
     pattern: load_options.Pattern = None,
 ) -> None:
-    """Write runs and their curves for a CEC competition, for IOHprofiler or for COCO."""
+    """Write results for a CEC competition, IOHprofiler or COCO."""
     results = load_options.load_results(
         paths,
         suite=suite,

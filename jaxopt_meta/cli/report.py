@@ -44,7 +44,10 @@ def report(
     problem: load_options.Problem = None,
     pattern: load_options.Pattern = None,
 ) -> None:
-    """Rank the algorithms, and write the verdict, tests, tables and plots as one HTML page."""
+    """Rank the algorithms in saved results, and write an HTML page.
+
+    The page holds the verdict, the tests, the tables and the plots.
+    """
     from jaxopt_meta.analysis.report import report as analysis
 
     if tables is not None:

@@ -45,7 +45,7 @@ def reproduce(
     cache: options.Cache = True,
     progress: options.Progress = True,
 ) -> None:
-    """Run a paper's experiments, and show our results beside the published ones."""
+    """Run a paper's experiments, and compare with its results."""
     check_table_file(table)
     options.apply_cache_option(cache)
     from jaxopt_meta.papers import reproduce as papers

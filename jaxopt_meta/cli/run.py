@@ -121,7 +121,7 @@ def run(
     cache: options.Cache = True,
     progress: options.Progress = True,
 ) -> None:
-    """Run algorithms on problems, print a summary, and save the results."""
+    """Run algorithms on problems, and print a summary."""
     start = time.perf_counter()
     options.apply_cache_option(cache)
     algorithm_grids = options.chosen_algorithms(algorithms, param)
