@@ -109,6 +109,7 @@ def test_folders_must_agree_on_a_problem_and_not_repeat_runs(ours, tmp_path):
     [
         ("algorithm,problem,best\nga,p,1\nga,p,NaN", "cell C3.*1 such run counted as failed"),
         ("algorithm,problem,best\nga,p,1\nGA,p,2", "cell A3.*'GA' and 'ga' are kept apart"),
+        ("algorithm,problem,best\nga,p,1\nTotal,p,1", "cell A3.*'Total'.*row holds totals"),
         ("algorithm,problem,best,mean\nga,p,1,2", "suggests a summary"),
     ],
 )

@@ -35,6 +35,10 @@ class _SplitRow(NamedTuple):
         """The numbers at the end of the row, and any numbers among its labels."""
         return list(filter(_is_filled_number, self.labels)) + self.numbers
 
+    @property
+    def cells(self) -> list[Cell]:
+        return self.labels + self.numbers
+
 
 def matlab_numbers(path: Path, content: bytes) -> np.ndarray:
     """The only matrix of a .mat file. Scalars are ignored, and so are vectors beside a matrix."""
@@ -69,9 +73,10 @@ def sheet_numbers(sheet: Sheet) -> np.ndarray | None:
     if not indices or max(len(indices), width) < _MIN_LENGTH:
         return None
     first = indices[0]
-    if _is_labelled_table(sheet.rows[:first], sheet.rows[first], width):
+    headers = _headers(sheet.rows[:first], rows[first])
+    if _is_labelled_table(headers, rows[first]):
         return None
-    _refuse_totals(sheet, sheet.rows[:first], width)
+    _refuse_totals(sheet, headers)
     # A short row of only numbers at the end is an incomplete row, not a note.
     unlabelled = [index for index, row in enumerate(rows) if not row.labels]
     last = max(indices + unlabelled)
@@ -105,8 +110,7 @@ def _is_data_row(row: _SplitRow, width: int) -> bool:
         return True
     # This may be a damaged row of the matrix. It must be refused, not skipped.
     number_count = len(row.all_numbers)
-    cell_count = len(row.labels) + len(row.numbers)
-    return number_count >= _MIN_NUMBERS_IN_DATA_ROW and 2 * number_count > cell_count
+    return number_count >= _MIN_NUMBERS_IN_DATA_ROW and 2 * number_count > len(row.cells)
 
 
 def _usual_width(rows: list[_SplitRow]) -> int:
@@ -118,31 +122,40 @@ def _usual_width(rows: list[_SplitRow]) -> int:
     return max(numbers_by_width, key=lambda width: numbers_by_width[width])
 
 
-def _is_labelled_table(rows_above: list[Row], first_row: Row, width: int) -> bool:
+def _headers(rows_above: list[Row], first_row: _SplitRow) -> list[Row]:
+    """Of the two rows above the numbers, those that have about one cell for each column."""
+    number_count = len(first_row.all_numbers)
+    min_cells = number_count - 1
+    max_cells = max(number_count + 3, len(first_row.cells))
+    headers = []
+    for row_number, cells in rows_above[-2:]:
+        if len(filled_texts(cells)) > 1 and min_cells <= len(cells) <= max_cells:
+            headers.append((row_number, cells))
+    return headers
+
+
+def _is_labelled_table(headers: list[Row], first_row: _SplitRow) -> bool:
     """Whether a header, or the first row, names something other than runs and checkpoints."""
-    for _, cells in rows_above[-2:]:
+    number_count = len(first_row.all_numbers)
+    for _, cells in headers:
         names = filled_texts(cells)
-        if not _is_header(cells, width):
-            continue
         numbered = [name for name in names if name[-1].isdigit()]
         is_mostly_numbered = 2 * len(numbered) > len(names)
-        if not is_mostly_numbered or not _are_run_headings(numbered[-width:]):
+        if not is_mostly_numbered or not _are_run_headings(numbered[-number_count:]):
             return True
         if headings.role(names[0]) in ("algorithm", "problem"):
             return True
-    _, cells = first_row
-    return headings.is_function(cell_text(cells[0]))
+        # A wide table may have its labels in the last column.
+        if not first_row.numbers and not headings.is_remark(names[-1]):
+            return True
+    return headings.is_function(cell_text(first_row.cells[0]))
 
 
-def _is_header(cells: list[Cell], width: int) -> bool:
-    return len(filled_texts(cells)) > 1 and width - 1 <= len(cells) <= width + 3
-
-
-def _refuse_totals(sheet: Sheet, rows_above: list[Row], width: int) -> None:
+def _refuse_totals(sheet: Sheet, headers: list[Row]) -> None:
     """A column such as "Mean" after the runs would be read as one more run."""
-    for row_number, cells in rows_above[-2:]:
+    for row_number, cells in headers:
         last_heading = cell_text(cells[-1])
-        if _is_header(cells, width) and headings.is_total(last_heading):
+        if headings.is_total(last_heading):
             where = sheet.where(len(cells) - 1, row_number)
             raise ValueError(
                 f"{where}: the column {last_heading[:40]!r} is not a run. "
@@ -189,7 +202,7 @@ def _refuse_numbers_among_labels(sheet: Sheet, body: list[_SplitRow]) -> None:
             continue
         where = sheet.where(len(first_row.labels) - 1, first_row.row_number)
         raise ValueError(
-            f"{where}: this column is empty or holds text, and has numbers on both sides. "
+            f"{where}: this column is empty or holds text, but has numbers to its left. "
             "A CEC matrix is one block of numbers. Delete this column, and any other column "
             "that does not hold errors."
         )

@@ -188,7 +188,7 @@ def saved_cells(folder, rows):
 def test_runs_before_an_empty_or_text_column_are_not_lost(tmp_path, between, position, cell):
     rows = [[*row[:position], between, *row[position:]] for row in six_runs()]
     for source in (saved_cells(tmp_path, rows), tmp_path):
-        with pytest.raises(ValueError, match=f"cell {cell}: .* numbers on both sides"):
+        with pytest.raises(ValueError, match=f"cell {cell}: .* numbers to its left"):
             load(source, suite="cec2022")
 
 
@@ -207,6 +207,13 @@ def test_a_damaged_run_is_not_skipped_as_a_note(tmp_path, run, cell, text, fault
     rows = np.transpose(six_runs()).tolist()
     rows[run][13] = text
     with pytest.raises(ValueError, match=f"cell {cell}{fault}"):
+        load(saved_cells(tmp_path, rows), suite="cec2022")
+
+
+def test_a_header_of_runs_does_not_hide_an_empty_column(tmp_path):
+    header = [f"Run {number}" for number in range(1, 7)]
+    rows = [[*row[:3], "", *row[3:]] for row in [header, *six_runs()]]
+    with pytest.raises(ValueError, match="cell D2: this column is empty"):
         load(saved_cells(tmp_path, rows), suite="cec2022")
 
 

@@ -305,3 +305,35 @@ def test_symbols_mean_the_same_in_both_encodings(tmp_path, encoding):
     path.write_text("F,GA,Mine\nF1,1±1,2±1\nF2,3±1,…\nF3,1±1,1±1", encoding)
     with pytest.raises(ValueError, match="cell C3: '…' is not a number"):
         load(path)
+
+
+def test_a_column_of_notes_does_not_replace_the_given_algorithm(file):
+    path = file("Run,F1,Notes\n1,1.5,checked\n2,3.5,checked")
+    runs = load(path, algorithm="mine").runs
+    assert runs[["algorithm", "best"]].to_numpy().tolist() == [["mine", 1.5], ["mine", 3.5]]
+
+
+def test_two_spellings_on_different_sheets_give_a_warning(tmp_path):
+    path = workbook(tmp_path, mean=[["F", "jSO"], ["F1", 2]], std=[["F", "JSO"], ["F1", 1]])
+    with pytest.warns(UserWarning, match="sheet 'std', cell B2: 'JSO' and 'jSO' are kept apart"):
+        load(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("GA,ES,Mine,Function", "{0}.5,{0}.25,{0}.75,bowl {0}"),
+        ("Function,GA,,ES,,Mine", "bowl {0},{0}.5,+,{0}.25,=,{0}.75"),
+    ],
+)
+def test_text_between_the_figures_does_not_make_a_table_a_damaged_matrix(file, header, row):
+    rows = [row.format(number) for number in (7, 3, 12, 1, 9, 4, 11, 2, 8, 5, 10, 6)]
+    table = load(file("\n".join([header, *rows])), cells="mean").summaries
+    assert table.query("problem == 'bowl 3'")["mean"].tolist() == [3.5, 3.25, 3.75]
+
+
+def test_numbered_runs_may_have_their_labels_in_the_last_column(file):
+    rows = [f"{number}.5,{number}.25,{number}.75,F{number}" for number in range(1, 13)]
+    path = file("\n".join(["Run 1,Run 2,Run 3,Function", *rows]))
+    runs = load(path, algorithm="mine").runs
+    assert runs.query("problem == 'F3'")["best"].tolist() == [3.5, 3.25, 3.75]

@@ -27,6 +27,7 @@ _VALUES = {"fitness", "fit", "cost", "objective", "obj", "score", "fun", "fval",
 # These words fit both errors and values.
 _NEUTRAL = {"value", "values", "val", "result", "results", "final", "found", "f", "y", "so", "far"}
 _RESULT_WORDS = _ERRORS | _VALUES | _NEUTRAL
+_REMARK = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)
 _PROGRESS = re.compile(
     r"(milestone|checkpoint|iteration|iter|generation|epoch|evaluation|eval|feval|nfev)s?"
 )
@@ -101,6 +102,11 @@ def is_clearly_result(heading: str) -> bool:
     words = set(heading_words(heading))
     has_clear_word = measure(heading) or words & {"value", "values", "result", "results"}
     return bool(has_clear_word) and is_result(heading)
+
+
+def is_remark(heading: str) -> bool:
+    """Whether a heading says that its column holds notes for people."""
+    return bool(_REMARK.fullmatch(heading))
 
 
 def is_progress(heading: str) -> bool:

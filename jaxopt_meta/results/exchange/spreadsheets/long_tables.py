@@ -15,7 +15,7 @@ from jaxopt_meta.files.table_files import Cell
 from jaxopt_meta.files.table_header import HeaderFinder
 from jaxopt_meta.results.exchange.options import LoadOptions
 from jaxopt_meta.results.exchange.spreadsheets import headings
-from jaxopt_meta.results.exchange.spreadsheets.table_warnings import similar_label_warnings
+from jaxopt_meta.results.exchange.spreadsheets.table_warnings import label_warnings
 from jaxopt_meta.results.exchange.spreadsheets.wide_cells import is_pair
 from jaxopt_meta.results.parts import Part
 from jaxopt_meta.results.pooling_warnings import pooling_warnings, possible_mean_columns
@@ -168,7 +168,7 @@ def _read_summaries(table: Table, rows: pd.DataFrame, options: LoadOptions) -> P
     else:
         rows["measure"] = measure or "value"
 
-    warnings = similar_label_warnings(table, rows)
+    warnings = label_warnings(rows, table.where)
     has_best = "best" in table or "error" in table
     if has_best and "sd" not in table and "runs" not in table:
         heading = table.headings[names[0]]
@@ -195,7 +195,7 @@ def _read_runs(table: Table, runs: pd.DataFrame, options: LoadOptions) -> Part:
     is_bbob = options.suite == "bbob" or runs["problem"].str.startswith("bbob").any()
     if is_bbob and _is_filled(table, "instance"):
         runs["instance"] = table.numbers("instance", finite=False, whole=True)
-    warnings = _check_missing_results(table, runs) + similar_label_warnings(table, runs)
+    warnings = _check_missing_results(table, runs) + label_warnings(runs, table.where)
     if options.measure == "error" and "error" not in runs:
         runs = runs.rename(columns={"best": "error"})
 

@@ -1,32 +1,44 @@
 """Warn about tables that can be read, but may mean something else than the reader assumes."""
 
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from jaxopt_meta.files.table_columns import Table
 from jaxopt_meta.results.exchange.spreadsheets import headings
 from jaxopt_meta.results.exchange.spreadsheets.wide_blocks import Block, cell_location
 from jaxopt_meta.results.pooling_warnings import MIN_ORDERED_STEPS
 from jaxopt_meta.results.run_table import CELL, PROBLEM
 
 _MAX_LABEL_WARNINGS = 5
+_LABELS_OF_TOTALS = {"total", "totals", "grandtotal", "sum", "overall", "average", "mean"}
 _SETTING_ADVICE = "Rename it to 'dim' or 'run', or make one table for each of its values."
 
 
-def similar_label_warnings(table: Table, rows: pd.DataFrame) -> list[str]:
-    """Warnings about labels in a long table that differ only slightly, such as "GA" and "ga"."""
+def label_warnings(rows: pd.DataFrame, where: Callable[[str, int], str]) -> list[str]:
+    """Warnings about labels that look like totals, or that differ only slightly, as "GA" and "ga".
+
+    Args:
+        rows: Has the columns `algorithm` and `problem`.
+        where: Returns the start of a message, from a column's name and a row's index.
+    """
     warnings = []
     for name in ("algorithm", "problem"):
         first_spellings: dict[str, str] = {}
         for index, label in rows[name].drop_duplicates().items():
-            key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+            key = unicodedata.normalize("NFKC", label).casefold()
+            key = key.replace(" ", "").rstrip(".")
             first_spelling = first_spellings.setdefault(key, label)
             if label != first_spelling:
                 warnings.append(
-                    f"{table.where(name, index)}: {label!r} and {first_spelling!r} are kept apart. "
+                    f"{where(name, index)}: {label!r} and {first_spelling!r} are kept apart. "
                     f"If they are one {name}, use one spelling."
+                )
+            elif key in _LABELS_OF_TOTALS:
+                warnings.append(
+                    f"{where(name, index)}: {label!r} is read as the name of the {name}. "
+                    "If the row holds totals, delete it."
                 )
     return warnings[:_MAX_LABEL_WARNINGS]
 

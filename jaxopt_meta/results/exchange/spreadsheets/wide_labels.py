@@ -69,7 +69,7 @@ def _classify_column(
     if all(map(is_annotation, filled)):
         return
     own_heading = cell_text(header[position])
-    if headings.is_non_result(own_heading, abbreviated=True):
+    if headings.is_non_result(own_heading, abbreviated=True) or headings.is_remark(own_heading):
         block.left_out.append(own_heading)
         return
     heading = own_heading

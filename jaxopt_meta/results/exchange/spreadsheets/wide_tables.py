@@ -71,6 +71,9 @@ def read_part(path: Path, sheets: list[Sheet], options: LoadOptions) -> Part | N
     if measure != "error":
         measure = options.measure or measure
     warnings += table_warnings.check_settings_as_algorithms(figures, blocks)
+    warnings += table_warnings.label_warnings(
+        figures, lambda _, index: cell_location(figures.loc[index], blocks)
+    )
 
     runs = None
     summaries = None
