@@ -1,11 +1,13 @@
-"""Branches that steer what XLA copies and what it fuses."""
+"""Branches that control which arrays XLA copies and which operations it fuses."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.forms import is_accelerated
@@ -13,7 +15,7 @@ from jaxopt_meta.backend.forms import is_accelerated
 _Tree = TypeVar("_Tree")
 
 
-def when(condition: Any, update: Callable[[_Tree], _Tree], tree: _Tree) -> _Tree:
+def when(condition: bool | Array, update: Callable[[_Tree], _Tree], tree: _Tree) -> _Tree:
     """`update(tree)` if `condition` holds, or else `tree`.
 
     XLA copies every array that passes through a `lax.cond` unchanged, but it updates a loop's
@@ -33,25 +35,26 @@ def when(condition: Any, update: Callable[[_Tree], _Tree], tree: _Tree) -> _Tree
     return jax.tree.unflatten(structure, leaves)
 
 
-def one_of(index: Any, branches: Sequence[Callable[[], _Tree]]) -> _Tree:
-    """`branches[index]()`. An accelerator computes them all, so none may be dear."""
+def one_of(index: ArrayLike, branches: Sequence[Callable[[], _Tree]]) -> _Tree:
+    """`branches[index]()`. An accelerator computes every branch, so all must be cheap."""
     if not is_accelerated():
         return lax.switch(index, branches)
-    index, results = jnp.asarray(index, jnp.int32), [branch() for branch in branches]
-    return jax.tree.map(lambda *cases: lax.select_n(index, *cases), *results)
+    index = jnp.asarray(index, jnp.int32)
+    results = [branch() for branch in branches]
+    return jax.tree.map(functools.partial(lax.select_n, index), *results)
 
 
-def either(condition: Any, chosen: Callable[[], _Tree], other: Callable[[], _Tree]) -> _Tree:
+def either(condition: ArrayLike, chosen: Callable[[], _Tree], other: Callable[[], _Tree]) -> _Tree:
     """`chosen()` if `condition` holds, or else `other()`. An accelerator computes both."""
     if not is_accelerated():
         return lax.cond(condition, chosen, other)
-    return jax.tree.map(lambda one, two: lax.select(condition, one, two), chosen(), other())
+    return jax.tree.map(functools.partial(lax.select, condition), chosen(), other())
 
 
 def prevent_fusion(compute: Callable[[], _Tree]) -> _Tree:
-    """`compute()`, on a CPU in kernels of its own: XLA fuses it with nothing around it.
+    """`compute()`. On a CPU, XLA does not fuse it with the operations around it.
 
-    It runs in a branch that is always taken, which the barrier keeps the compiler from seeing.
+    It runs in a branch that is always taken. A barrier hides this fact from the compiler.
     """
     if is_accelerated():
         return compute()
@@ -60,9 +63,13 @@ def prevent_fusion(compute: Callable[[], _Tree]) -> _Tree:
         shapes = jax.eval_shape(compute)
         return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
 
-    return lax.cond(lax.optimization_barrier(jnp.array(True)), compute, never)
+    always = lax.optimization_barrier(jnp.array(True))
+    return lax.cond(always, compute, never)
 
 
 def materialize(tree: _Tree) -> _Tree:
-    """`tree` itself. XLA would otherwise repeat a row's arithmetic for each of its coordinates."""
+    """`tree` itself, computed once and stored.
+
+    Otherwise XLA may compute a value that belongs to a whole row again for each coordinate.
+    """
     return prevent_fusion(lambda: tree)

@@ -1,70 +1,103 @@
-"""Running the like parts of independent computations as one, to save an accelerator launches.
+"""Run the similar operations of independent computations as one, to launch fewer GPU kernels.
 
-XLA fuses light elementwise work, but gives each matrix product, long series and reduction a kernel
-of its own. Here those of one shape whose inputs are ready are stacked, and done at once.
+XLA fuses light elementwise work. But each matrix product, long series and reduction gets a kernel
+of its own. Here such operations are stacked, if they have equal shapes and their inputs are ready.
 """
 
 import collections
 import functools
-from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Iterable
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import JaxprEqn, Literal
+from jax import Array
+from jax.extend.core import JaxprEqn, Literal, Var
 
 from jaxopt_meta.backend import compat
+from jaxopt_meta.backend.equations import Atom, values_of
 
-# Of a jitted function, such as a sine's series, in equations.
+# A jitted function with more equations than this, such as the series of a sine, is worth stacking.
 _LONGEST_FUSED = 20
+_REDUCTIONS = ("reduce_max", "reduce_min", "reduce_prod", "reduce_sum")
 _Tree = TypeVar("_Tree")
 
 
 def merged(compute: Callable[[], _Tree]) -> _Tree:
-    """`compute()`, to rounding. It must have no side effects, as their order would be lost."""
+    """`compute()`, apart from rounding.
+
+    `compute` must have no side effects, because its operations run in another order.
+    """
     if not compat.is_tested_version():
         return compute()
     traced, shapes = jax.make_jaxpr(compute, return_shape=True)()
     jaxpr = compat.jaxpr_of(traced)
-    known: dict[Any, Any] = dict(zip(jaxpr.constvars, traced.consts, strict=True))
+    known = dict(zip(jaxpr.constvars, traced.consts, strict=True))
     waiting = list(jaxpr.eqns)
-
-    def read(atoms: Any) -> list[Any]:
-        return [atom.val if isinstance(atom, Literal) else known[atom] for atom in atoms]
-
     while waiting:
-        ready: dict[int, dict[Hashable, list[JaxprEqn]]] = collections.defaultdict(dict)
-        for equation in waiting:
-            if not all(isinstance(atom, Literal) or atom in known for atom in equation.invars):
-                continue
-            if (turn := _turn(equation)) is None:
-                known.update(
-                    zip(
-                        equation.outvars, compat.bind(equation, *read(equation.invars)), strict=True
-                    )
-                )
-            else:
-                ready[turn].setdefault(_likeness(equation), []).append(equation)
-        for alike in ready[min(ready, default=0)].values():
-            inputs = zip(*(read(equation.invars) for equation in alike), strict=True)
-            stacks = jax.vmap(functools.partial(compat.bind, alike[0]))(*map(jnp.stack, inputs))
-            for place, equation in enumerate(alike):
-                known.update(zip(equation.outvars, (own[place] for own in stacks), strict=True))
-        waiting = [each for each in waiting if not all(atom in known for atom in each.outvars)]
-    return jax.tree.unflatten(jax.tree.structure(shapes), read(jaxpr.outvars))
+        _run_one_round(waiting, known)
+        waiting = [each for each in waiting if not _are_known(each.outvars, known)]
+    outputs = values_of(jaxpr.outvars, known)
+    return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
 
-def _turn(equation: JaxprEqn) -> int | None:
-    """None for what XLA fuses. The rest mostly comes in this order, and gathers while it waits."""
+def _run_one_round(waiting: list[JaxprEqn], known: dict[Var, Array]) -> None:
+    """Run the light equations that are ready, and then the heavy ones of the earliest stage."""
+    # By stage, and then by signature.
+    ready: dict[int, dict[Hashable, list[JaxprEqn]]] = collections.defaultdict(dict)
+    for equation in waiting:
+        if not _are_known(equation.invars, known):
+            continue
+        stage = _stage(equation)
+        if stage is None:
+            inputs = values_of(equation.invars, known)
+            results = compat.bind(equation, *inputs)
+            known.update(zip(equation.outvars, results, strict=True))
+        else:
+            similar = ready[stage].setdefault(_signature(equation), [])
+            similar.append(equation)
+    earliest_stage = min(ready, default=0)
+    for similar in ready[earliest_stage].values():
+        _run_stacked(similar, known)
+
+
+def _run_stacked(equations: list[JaxprEqn], known: dict[Var, Array]) -> None:
+    """Run equations of one signature as a single batch, and put their results into `known`."""
+    inputs = [values_of(equation.invars, known) for equation in equations]
+    stacked_inputs = map(jnp.stack, zip(*inputs, strict=True))
+    operation = functools.partial(compat.bind, equations[0])
+    stacked_results = jax.vmap(operation)(*stacked_inputs)
+    for position, equation in enumerate(equations):
+        for variable, stacked in zip(equation.outvars, stacked_results, strict=True):
+            known[variable] = stacked[position]
+
+
+def _are_known(atoms: Iterable[Atom], known: dict[Var, Array]) -> bool:
+    return all(isinstance(atom, Literal) or atom in known for atom in atoms)
+
+
+def _stage(equation: JaxprEqn) -> int | None:
+    """When a heavy equation runs; None for a light one, which XLA fuses.
+
+    Most objectives multiply by a matrix, then apply a series, and then reduce. While the equations
+    of a later stage wait, more of them become ready and can be stacked.
+    """
     name = equation.primitive.name
     if name == "dot_general":
         return 0
-    if name == "jit" and equation.invars and len(equation.params["jaxpr"].eqns) > _LONGEST_FUSED:
-        return 1
-    return 2 if name in ("reduce_max", "reduce_min", "reduce_prod", "reduce_sum") else None
+    if name == "jit" and equation.invars:
+        length = len(equation.params["jaxpr"].eqns)
+        if length > _LONGEST_FUSED:
+            return 1
+    if name in _REDUCTIONS:
+        return 2
+    return None
 
 
-def _likeness(equation: JaxprEqn) -> Hashable:
+def _signature(equation: JaxprEqn) -> Hashable:
+    """Equal for equations that do the same operation on inputs of the same types and shapes."""
+    name = equation.primitive.name
     types = tuple(atom.aval.str_short() for atom in equation.invars)
-    params = equation.params
-    return equation.primitive.name, types, params["jaxpr"] if "jaxpr" in params else str(params)
+    if "jaxpr" in equation.params:
+        return name, types, equation.params["jaxpr"]
+    return name, types, str(equation.params)

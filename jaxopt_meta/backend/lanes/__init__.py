@@ -1,1 +1,1 @@
-"""Batching one run's function over many runs, its lanes."""
+"""Batch the function of one run over many runs. Each run of the batch is called a lane."""

@@ -1,202 +1,264 @@
-"""`vmap` with the lanes as the last axis of every intermediate array.
+"""A `vmap` that keeps the lanes as the last axis of every intermediate array.
 
-`jax.vmap` moves the batch to the front, which leaves a CPU's vector units a loop over ten variables
-to work on. This interpreter keeps it innermost. A value varies between lanes if it has one more
-axis than its traced shape. Primitives without a rule here go through `jax.vmap`.
+`jax.vmap` moves the batch to the front. A CPU's vector instructions then run along the variables,
+of which there may be only ten. With the lanes last, those instructions run along the lanes.
+
+A value is batched if it has one more axis than its traced shape. A primitive that has no rule here
+goes through `jax.vmap`.
 """
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 
 from jaxopt_meta.backend import compat
+from jaxopt_meta.backend.equations import Atom, shape_of, values_of
 from jaxopt_meta.backend.lanes import varying
 from jaxopt_meta.backend.lanes.sharing import is_shared_count
-from jaxopt_meta.backend.lanes.varying import Marks
 
 _ELEMENTWISE = """abs add and bitcast_convert_type ceil clamp convert_element_type copy cos div eq
     exp expm1 floor ge gt integer_pow is_finite le log log1p logistic lt max min mul ne neg not or
     pow rem round rsqrt select_n shift_left shift_right_arithmetic shift_right_logical sign sin sqrt
     square stop_gradient sub tanh xor"""
-# These name their axes from the front, so an extra last axis does not disturb them.
+# These count their axes from the front, so an extra last axis does not affect them.
 _BY_AXIS = """argmax argmin concatenate reduce_and reduce_max reduce_min reduce_or reduce_prod
     reduce_sum rev split squeeze stack unstack"""
 
-Rule = Callable[[JaxprEqn, list[Any], int], Any]
+# From an equation, its inputs and the number of lanes to the list of its results.
+Rule = Callable[[JaxprEqn, list[Array], int], list[Array]]
 
 
-def evaluate(traced: ClosedJaxpr, inputs: list[Any], lanes: int, widened: Marks) -> list[Any]:
-    """Run a function of one lane on all. The outputs marked in `widened` get the lanes' axis."""
-    outputs = zip(
-        _evaluate(traced, inputs, lanes), compat.jaxpr_of(traced).outvars, widened, strict=True
-    )
-    return [_widen(value, atom, lanes) if mark else value for value, atom, mark in outputs]
+def evaluate(
+    traced: ClosedJaxpr, inputs: list[Array], lanes: int, output_is_batched: list[bool]
+) -> list[Array]:
+    """Run a function of one lane on all lanes.
+
+    Args:
+        traced: The function, traced on one lane.
+        inputs: Each has its traced shape, or [*traced shape, lanes].
+        lanes: The number of lanes.
+        output_is_batched: Which outputs must have an axis of lanes, even if all lanes are equal.
+    """
+    outputs = _evaluate(traced, inputs, lanes)
+    return _batch_some(outputs, compat.jaxpr_of(traced).outvars, lanes, output_is_batched)
 
 
-def rule_for(equation: JaxprEqn, marks: Marks) -> Rule | None:
-    """The rule that keeps the lanes innermost through an equation, if there is one."""
-    name, params = equation.primitive.name, equation.params
-    shapes = [getattr(atom.aval, "shape", ()) for atom in (*equation.invars, *equation.outvars)]
-    applies = {
-        "bitcast_convert_type": lambda: shapes[0] == shapes[-1],
-        "reshape": lambda: params["dimensions"] is None,
-        "dynamic_slice": lambda: not any(marks[1:]),
-        "dynamic_update_slice": lambda: not any(marks[2:]),
-        "gather": lambda: _takes_rows(equation),
-        "cond": lambda: not marks[0],
-        "while": lambda: varying.carry_marks(equation, marks) is not None,
-    }
-    return _RULES.get(name) if name not in applies or applies[name]() else None
+def rule_for(equation: JaxprEqn, is_batched: list[bool]) -> Rule | None:
+    """The rule that keeps the lanes last through an equation, if there is one."""
+    if not _rule_applies(equation, is_batched):
+        return None
+    return _RULES.get(equation.primitive.name)
 
 
-def _evaluate(traced: ClosedJaxpr, inputs: list[Any], lanes: int) -> list[Any]:
+def _rule_applies(equation: JaxprEqn, is_batched: list[bool]) -> bool:
+    """Some rules cover only the simple uses of their primitive."""
+    match equation.primitive.name:
+        case "bitcast_convert_type":
+            return shape_of(equation.invars[0]) == shape_of(equation.outvars[0])
+        case "reshape":
+            return equation.params["dimensions"] is None
+        case "dynamic_slice":
+            # All lanes must start at the same index.
+            return not any(is_batched[1:])
+        case "dynamic_update_slice":
+            return not any(is_batched[2:])
+        case "gather":
+            return _takes_rows(equation)
+        case "cond":
+            # All lanes must take the same branch.
+            return not is_batched[0]
+        case "while":
+            return varying.batched_carry(equation, is_batched) is not None
+    return True
+
+
+def _evaluate(traced: ClosedJaxpr, inputs: list[Array], lanes: int) -> list[Array]:
     jaxpr = compat.jaxpr_of(traced)
     known = dict(zip(jaxpr.constvars, traced.consts, strict=True))
     known.update(zip(jaxpr.invars, inputs, strict=True))
-
-    def read(atoms: Any) -> list[Any]:
-        return [atom.val if isinstance(atom, Literal) else known[atom] for atom in atoms]
-
     for equation in jaxpr.eqns:
-        results = _apply(equation, read(equation.invars), lanes)
-        results = results if equation.primitive.multiple_results else [results]
+        results = _apply(equation, values_of(equation.invars, known), lanes)
         known.update(zip(equation.outvars, results, strict=True))
-    return read(jaxpr.outvars)
+    return values_of(jaxpr.outvars, known)
 
 
-def _apply(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Any:
-    marks = _marks(equation, inputs)
-    if not any(marks) or equation.primitive.name == "optimization_barrier":
-        return _bind(equation, *inputs)
+def _apply(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    is_batched = _batched_inputs(equation, inputs)
+    if not any(is_batched) or equation.primitive.name == "optimization_barrier":
+        return compat.bind(equation, *inputs)
     if is_shared_count(equation):
         return [inputs[0].max(axis=-1)]
-    if (called := compat.called_program(equation)) is not None:
+    called = compat.called_program(equation)
+    if called is not None:
         return _evaluate(called, inputs, lanes)
-    if (rule := rule_for(equation, marks)) is not None:
+    rule = rule_for(equation, is_batched)
+    if rule is not None:
         return rule(equation, inputs, lanes)
-    axes = [-1 if mark else None for mark in marks]
-    return jax.vmap(functools.partial(_bind, equation), axes, -1)(*inputs)
+    in_axes = [-1 if has_lanes else None for has_lanes in is_batched]
+    operation = functools.partial(compat.bind, equation)
+    return jax.vmap(operation, in_axes, -1)(*inputs)
 
 
-def _marks(equation: JaxprEqn, inputs: list[Any]) -> Marks:
-    return [jnp.ndim(x) > _rank(atom) for x, atom in zip(inputs, equation.invars, strict=True)]
+def _batched_inputs(equation: JaxprEqn, inputs: list[Array]) -> list[bool]:
+    pairs = zip(inputs, equation.invars, strict=True)
+    return [_is_batched(value, atom) for value, atom in pairs]
 
 
-def _rank(atom: Any) -> int:
-    return len(atom.aval.shape)
+def _is_batched(value: Array, atom: Atom) -> bool:
+    return jnp.ndim(value) > _rank(atom)
 
 
-def _bind(equation: JaxprEqn, *inputs: Any) -> Any:
-    results = compat.bind(equation, *inputs)
-    return results if equation.primitive.multiple_results else results[0]
+def _rank(atom: Atom) -> int:
+    return len(shape_of(atom))
 
 
-def _wide_shape(atom: Any, lanes: int) -> tuple[int, ...]:
-    return (*atom.aval.shape, lanes)
+def _batched_shape(atom: Atom, lanes: int) -> tuple[int, ...]:
+    return (*shape_of(atom), lanes)
 
 
-def _widen(value: Any, atom: Any, lanes: int) -> Array:
-    if jnp.ndim(value) > _rank(atom):
+def _batch(value: Array, atom: Atom, lanes: int) -> Array:
+    """Give `value` an axis of lanes, if it has none."""
+    if _is_batched(value, atom):
         return value
-    return lax.broadcast_in_dim(value, _wide_shape(atom, lanes), range(_rank(atom)))
+    shape = _batched_shape(atom, lanes)
+    return lax.broadcast_in_dim(value, shape, range(_rank(atom)))
 
 
-def _widen_all(values: list[Any], atoms: Any, lanes: int) -> list[Array]:
-    return [_widen(value, atom, lanes) for value, atom in zip(values, atoms, strict=False)]
+def _batch_all(values: list[Array], atoms: Sequence[Atom], lanes: int) -> list[Array]:
+    pairs = zip(values, atoms, strict=True)
+    return [_batch(value, atom, lanes) for value, atom in pairs]
 
 
-def _elementwise(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
-    shape = _wide_shape(equation.outvars[0], lanes)
-    spread = [
-        lax.broadcast_in_dim(value, shape, [*range(_rank(atom)), *[len(shape) - 1] * mark])
-        for value, atom, mark in zip(inputs, equation.invars, _marks(equation, inputs), strict=True)
-    ]
-    return _bind(equation, *spread)
+def _batch_some(
+    values: list[Array], atoms: Sequence[Atom], lanes: int, is_batched: list[bool]
+) -> list[Array]:
+    results = []
+    for value, atom, needs_lanes in zip(values, atoms, is_batched, strict=True):
+        if needs_lanes:
+            value = _batch(value, atom, lanes)
+        results.append(value)
+    return results
 
 
-def _by_axis(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Any:
-    return _bind(equation, *_widen_all(inputs, equation.invars, lanes))
+def _elementwise(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    shape = _batched_shape(equation.outvars[0], lanes)
+    lane_axis = len(shape) - 1
+    operands = []
+    for value, atom in zip(inputs, equation.invars, strict=True):
+        axes = list(range(_rank(atom)))
+        if _is_batched(value, atom):
+            axes.append(lane_axis)
+        operands.append(lax.broadcast_in_dim(value, shape, axes))
+    return compat.bind(equation, *operands)
 
 
-def _broadcast(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
-    shape = _wide_shape(equation.outvars[0], lanes)
-    axes = (*equation.params["broadcast_dimensions"], len(shape) - 1)
-    return lax.broadcast_in_dim(inputs[0], shape, axes)
+def _by_axis(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    operands = _batch_all(inputs, equation.invars, lanes)
+    return compat.bind(equation, *operands)
 
 
-def _reshape(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
-    return inputs[0].reshape(_wide_shape(equation.outvars[0], lanes))
+def _broadcast(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    shape = _batched_shape(equation.outvars[0], lanes)
+    lane_axis = len(shape) - 1
+    axes = (*equation.params["broadcast_dimensions"], lane_axis)
+    return [lax.broadcast_in_dim(inputs[0], shape, axes)]
 
 
-def _transpose(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
-    return lax.transpose(inputs[0], (*equation.params["permutation"], inputs[0].ndim - 1))
+def _reshape(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    shape = _batched_shape(equation.outvars[0], lanes)
+    return [inputs[0].reshape(shape)]
 
 
-def _slice(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
-    start, limit, strides = map(equation.params.get, ("start_indices", "limit_indices", "strides"))
-    return lax.slice(inputs[0], (*start, 0), (*limit, lanes), strides and (*strides, 1))  # type: ignore[misc]
+def _transpose(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    array = inputs[0]
+    lane_axis = array.ndim - 1
+    permutation = (*equation.params["permutation"], lane_axis)
+    return [lax.transpose(array, permutation)]
 
 
-def _dynamic_slice(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
+def _slice(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    start = (*equation.params["start_indices"], 0)
+    limit = (*equation.params["limit_indices"], lanes)
+    strides = equation.params.get("strides")
+    if strides:
+        strides = (*strides, 1)
+    return [lax.slice(inputs[0], start, limit, strides)]
+
+
+def _dynamic_slice(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
     array, *start = inputs
     start.append(jnp.zeros_like(start[0]))
-    shape = _wide_shape(equation.outvars[0], lanes)
-    return lax.dynamic_slice(array, start, shape, allow_negative_indices=False)
+    shape = _batched_shape(equation.outvars[0], lanes)
+    return [lax.dynamic_slice(array, start, shape, allow_negative_indices=False)]
 
 
-def _dynamic_update(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
-    array, update = _widen_all(inputs[:2], equation.invars, lanes)
-    start = [*inputs[2:], jnp.zeros_like(inputs[2])]
-    return lax.dynamic_update_slice(array, update, start, allow_negative_indices=False)
+def _dynamic_update(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    array, update = _batch_all(inputs[:2], equation.invars[:2], lanes)
+    start = inputs[2:]
+    start.append(jnp.zeros_like(start[0]))
+    return [lax.dynamic_update_slice(array, update, start, allow_negative_indices=False)]
 
 
 def _takes_rows(equation: JaxprEqn) -> bool:
-    """Whether a gather is `indexing.rows`."""
-    (array, indices), params = equation.invars, equation.params
-    numbers = params["dimension_numbers"]
+    """Whether a gather takes whole rows at indices that are in bounds, as `indexing.rows` does."""
+    array, indices = equation.invars
+    params = equation.params
+    axes = params["dimension_numbers"]
+    row_axes = range(_rank(indices) - 1, _rank(equation.outvars[0]))
+    row_shape = shape_of(array)[1:]
     return (
         params["mode"] == lax.GatherScatterMode.PROMISE_IN_BOUNDS
-        and numbers.collapsed_slice_dims == numbers.start_index_map == (0,)
-        and not numbers.operand_batching_dims
-        and numbers.offset_dims == tuple(range(_rank(indices) - 1, _rank(equation.outvars[0])))
-        and tuple(params["slice_sizes"][1:]) == array.aval.shape[1:]  # type: ignore[attr-defined]
+        and axes.collapsed_slice_dims == axes.start_index_map == (0,)
+        and not axes.operand_batching_dims
+        and axes.offset_dims == tuple(row_axes)
+        and tuple(params["slice_sizes"][1:]) == row_shape
     )
 
 
-def _gather_rows(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Array:
-    array, indices = _widen_all(inputs, equation.invars, lanes)
-    shape, row_size = _wide_shape(equation.outvars[0], lanes), math.prod(array.shape[1:])
-    starts = indices[..., 0, :].astype(jnp.int32) * row_size
-    starts = lax.broadcast_in_dim(starts, shape, [*range(starts.ndim - 1), len(shape) - 1])
-    offsets = lax.iota(jnp.int32, row_size).reshape(array.shape[1:])
-    places = array.ravel().at[starts + jnp.broadcast_to(offsets, shape)]
-    return places.get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _gather_rows(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    """Each lane takes other rows, so every number is read by its position in the flat array."""
+    # The array is [rows, ..., lanes], and the indices are [..., 1, lanes].
+    array, indices = _batch_all(inputs, equation.invars, lanes)
+    shape = _batched_shape(equation.outvars[0], lanes)
+    row_shape = array.shape[1:]
+    row_size = math.prod(row_shape)
+    row_starts = indices[..., 0, :].astype(jnp.int32) * row_size
+    axes = [*range(row_starts.ndim - 1), len(shape) - 1]
+    row_starts = lax.broadcast_in_dim(row_starts, shape, axes)
+    offsets = lax.iota(jnp.int32, row_size).reshape(row_shape)
+    flat = array.ravel()
+    positions = row_starts + jnp.broadcast_to(offsets, shape)
+    return [flat.at[positions].get(mode="promise_in_bounds", wrap_negative_indices=False)]
 
 
-def _cond(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Any:
-    widened = varying.result_marks(equation, _marks(equation, inputs))
+def _cond(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    index, *operands = inputs
+    result_is_batched = varying.batched_results(equation, _batched_inputs(equation, inputs))
     branches = [
-        functools.partial(evaluate, branch, inputs[1:], lanes, widened)
+        functools.partial(evaluate, branch, operands, lanes, result_is_batched)
         for branch in equation.params["branches"]
     ]
-    return lax.switch(inputs[0], branches)
+    return lax.switch(index, branches)
 
 
-def _while(equation: JaxprEqn, inputs: list[Any], lanes: int) -> Any:
-    widened = varying.result_marks(equation, _marks(equation, inputs))
-    condition, body, carry = varying.loop_inputs(equation, inputs)
-    carried = zip(carry, equation.outvars, widened, strict=True)
-    return lax.while_loop(
-        lambda carry: _evaluate(equation.params["cond_jaxpr"], condition + carry, lanes)[0],
-        lambda carry: evaluate(equation.params["body_jaxpr"], body + carry, lanes, widened),
-        [_widen(value, atom, lanes) if mark else value for value, atom, mark in carried],
-    )
+def _while(equation: JaxprEqn, inputs: list[Array], lanes: int) -> list[Array]:
+    carry_is_batched = varying.batched_results(equation, _batched_inputs(equation, inputs))
+    condition_constants, body_constants, first_carry = varying.loop_inputs(equation, inputs)
+
+    def condition(carry: list[Array]) -> Array:
+        return _evaluate(equation.params["cond_jaxpr"], condition_constants + carry, lanes)[0]
+
+    def body(carry: list[Array]) -> list[Array]:
+        traced = equation.params["body_jaxpr"]
+        return evaluate(traced, body_constants + carry, lanes, carry_is_batched)
+
+    first_carry = _batch_some(first_carry, equation.outvars, lanes, carry_is_batched)
+    return lax.while_loop(condition, body, first_carry)
 
 
 _RULES: dict[str, Rule] = {

@@ -1,4 +1,4 @@
-"""A number that all lanes agree on, so that a loop or a branch on it stays a real one."""
+"""One count for all lanes, so that a loop or a branch on it is not turned into a `select`."""
 
 import jax
 from jax import Array
@@ -9,9 +9,9 @@ from jaxopt_meta.backend import compat
 
 @jax.jit
 def max_over_runs(count: Array) -> Array:
-    """`count`, or in a batch of runs the largest of them all.
+    """`count` itself for a single run; in a batch of runs, the largest count of any run.
 
-    A run must get the same result from any number above its own.
+    Use it only where a count that is larger than a run's own does not change that run's result.
     """
     return _largest_under_vmap(count)
 
@@ -26,4 +26,7 @@ def _largest_under_vmap(count: Array) -> Array:
     return count
 
 
-_largest_under_vmap.def_vmap(lambda _, __, counts: (max_over_runs(counts.max(axis=0)), False))
+@_largest_under_vmap.def_vmap
+def _largest_of_batch(lanes: int, is_batched: list[bool], counts: Array) -> tuple[Array, bool]:
+    # The new call handles any outer `vmap`. False says that the result has no axis of lanes.
+    return max_over_runs(counts.max(axis=0)), False

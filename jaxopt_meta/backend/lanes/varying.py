@@ -1,73 +1,96 @@
-"""Which values of a traced function differ between lanes."""
+"""Find the values of a traced function that differ between lanes.
 
+Such a value is batched: it has an axis of lanes. Everywhere here, `is_batched` has one boolean for
+each input of the function or of the equation.
+"""
+
+import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TypeVar
 
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
 
 from jaxopt_meta.backend import compat
+from jaxopt_meta.backend.equations import Atom
 from jaxopt_meta.backend.lanes.sharing import is_shared_count
 
-Marks = list[bool]
+_Input = TypeVar("_Input")
 
 
-def marked_equations(traced: ClosedJaxpr, marks: Marks) -> Iterator[tuple[JaxprEqn, Marks]]:
-    """Each equation with the marks of its inputs."""
-    varying = _varying_variables(traced, marks)
-    return (
-        (equation, _read(equation.invars, varying)) for equation in compat.jaxpr_of(traced).eqns
-    )
+def equations_of(
+    traced: ClosedJaxpr, is_batched: list[bool]
+) -> Iterator[tuple[JaxprEqn, list[bool]]]:
+    """Each equation of a function, and which inputs of that equation are batched."""
+    batched = _batched_variables(traced, is_batched)
+    for equation in compat.jaxpr_of(traced).eqns:
+        yield equation, _are_in(equation.invars, batched)
 
 
-def output_marks(traced: ClosedJaxpr, marks: Marks) -> Marks:
-    """Which outputs may vary, given which inputs do."""
-    return _read(compat.jaxpr_of(traced).outvars, _varying_variables(traced, marks))
+def batched_outputs(traced: ClosedJaxpr, is_batched: list[bool]) -> list[bool]:
+    """For each output of a function, whether it may differ between lanes."""
+    batched = _batched_variables(traced, is_batched)
+    return _are_in(compat.jaxpr_of(traced).outvars, batched)
 
 
-def result_marks(equation: JaxprEqn, marks: Marks) -> Marks:
-    """The same for one equation."""
-    name = equation.primitive.name
+def batched_results(equation: JaxprEqn, is_batched: list[bool]) -> list[bool]:
+    """For each result of an equation with a batched input, whether it may differ between lanes."""
     if is_shared_count(equation):
         return [False]
-    if (called := compat.called_program(equation)) is not None:
-        return output_marks(called, marks)
+    called = compat.called_program(equation)
+    if called is not None:
+        return batched_outputs(called, is_batched)
+    name = equation.primitive.name
     if name == "optimization_barrier":
-        return marks
-    if name == "cond" and not marks[0]:
-        branches = [output_marks(branch, marks[1:]) for branch in equation.params["branches"]]
-        return [any(result) for result in zip(*branches, strict=True)]
-    if name == "while" and (carry := carry_marks(equation, marks)) is not None:
-        return carry
+        return is_batched
+    if name == "cond" and not is_batched[0]:
+        branches = equation.params["branches"]
+        by_branch = [batched_outputs(branch, is_batched[1:]) for branch in branches]
+        return [any(result) for result in zip(*by_branch, strict=True)]
+    if name == "while":
+        carry = batched_carry(equation, is_batched)
+        if carry is not None:
+            return carry
     return [True] * len(equation.outvars)
 
 
-def loop_inputs(equation: JaxprEqn, inputs: list[Any]) -> tuple[list[Any], list[Any], list[Any]]:
-    """A while loop's inputs: its condition's constants, its body's, and its carry."""
-    first = equation.params["cond_nconsts"]
-    second = first + equation.params["body_nconsts"]
-    return inputs[:first], inputs[first:second], inputs[second:]
+def loop_inputs(
+    equation: JaxprEqn, inputs: list[_Input]
+) -> tuple[list[_Input], list[_Input], list[_Input]]:
+    """Split a while loop's inputs: the condition's constants, the body's constants, the carry."""
+    body_start = equation.params["cond_nconsts"]
+    carry_start = body_start + equation.params["body_nconsts"]
+    return inputs[:body_start], inputs[body_start:carry_start], inputs[carry_start:]
 
 
-def carry_marks(equation: JaxprEqn, marks: Marks) -> Marks | None:
-    """The marks of a while loop's carry, or None if lanes may leave it at different times."""
-    condition, body, carry = loop_inputs(equation, marks)
+def batched_carry(equation: JaxprEqn, is_batched: list[bool]) -> list[bool] | None:
+    """Which values of a while loop's carry are batched.
+
+    The result is None if the lanes may leave the loop at different times.
+    """
+    condition, body, carry = loop_inputs(equation, is_batched)
+    # Each pass may make more of the carry batched. Repeat until nothing changes.
     while True:
-        after = output_marks(equation.params["body_jaxpr"], body + carry)
-        grown = [old or new for old, new in zip(carry, after, strict=True)]
-        if grown == carry:
+        after_pass = batched_outputs(equation.params["body_jaxpr"], body + carry)
+        combined = [old or new for old, new in zip(carry, after_pass, strict=True)]
+        if combined == carry:
             break
-        carry = grown
-    return None if output_marks(equation.params["cond_jaxpr"], condition + carry)[0] else carry
+        carry = combined
+    (condition_is_batched,) = batched_outputs(equation.params["cond_jaxpr"], condition + carry)
+    if condition_is_batched:
+        return None
+    return carry
 
 
-def _varying_variables(traced: ClosedJaxpr, marks: Marks) -> set[Any]:
-    varying = {var for var, mark in zip(compat.jaxpr_of(traced).invars, marks, strict=True) if mark}
-    for equation in compat.jaxpr_of(traced).eqns:
-        if any(inputs := _read(equation.invars, varying)):
-            results = zip(equation.outvars, result_marks(equation, inputs), strict=True)
-            varying.update(var for var, mark in results if mark)
-    return varying
+def _batched_variables(traced: ClosedJaxpr, is_batched: list[bool]) -> set[Var]:
+    jaxpr = compat.jaxpr_of(traced)
+    batched = set(itertools.compress(jaxpr.invars, is_batched))
+    for equation in jaxpr.eqns:
+        input_is_batched = _are_in(equation.invars, batched)
+        if any(input_is_batched):
+            result_is_batched = batched_results(equation, input_is_batched)
+            batched.update(itertools.compress(equation.outvars, result_is_batched))
+    return batched
 
 
-def _read(atoms: Sequence[Any], varying: set[Any]) -> Marks:
-    return [not isinstance(atom, Literal) and atom in varying for atom in atoms]
+def _are_in(atoms: Sequence[Atom], variables: set[Var]) -> list[bool]:
+    return [not isinstance(atom, Literal) and atom in variables for atom in atoms]
