@@ -5,43 +5,53 @@ import dataclasses
 import functools
 import math
 import numbers
+from collections.abc import Hashable
+from types import ModuleType
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import PyTreeDef
 
+from jaxopt_meta.aliases import AnyArray, PyTree
 from jaxopt_meta.backend.numpy_data import new_view
 from jaxopt_meta.checks import is_traced
 
 
-def _holds_only_numbers(node: Any) -> bool:
-    """Plain lists and tuples of scalars are vectors, not trees."""
-    if type(node) in (list, tuple):
+def _holds_only_numbers(node: object) -> bool:
+    """A plain list or tuple of scalars counts as one vector, and not as a tree."""
+    if type(node) is list or type(node) is tuple:
         return len(node) > 0 and all(map(_holds_only_numbers, node))
     return isinstance(node, numbers.Number | np.bool_) or getattr(node, "shape", None) == ()
 
 
-def _arrays(name: str, tree: Any) -> tuple[list[Any], Any]:
+def _arrays(name: str, tree: PyTree) -> tuple[list[AnyArray], PyTreeDef]:
+    """The leaves of the user's argument `name` as arrays, and its structure."""
     leaves, structure = jax.tree.flatten(tree, is_leaf=_holds_only_numbers)
     return [_real_array(name, leaf) for leaf in leaves], structure
 
 
-def _real_array(name: str, leaf: Any) -> Any:
+def _real_array(name: str, leaf: object) -> AnyArray:
+    """A traced leaf becomes a JAX array. Any other leaf becomes a NumPy array of float64."""
     is_key = isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-    with contextlib.suppress(TypeError, ValueError):
-        if not is_key and is_traced(leaf):
-            return jnp.asarray(leaf)
-        if not is_key and np.asarray(leaf).dtype.kind not in "cSU":
-            array = np.asarray(leaf, np.float64)
-            return np.where(leaf.mask, np.nan, array) if np.ma.is_masked(leaf) else array
+    if not is_key:
+        with contextlib.suppress(TypeError, ValueError):
+            if is_traced(leaf):
+                return jnp.asarray(leaf)
+            is_complex_or_text = np.asarray(leaf).dtype.kind in "cSU"
+            if not is_complex_or_text:
+                array = np.asarray(leaf, np.float64)
+                if isinstance(leaf, np.ma.MaskedArray) and np.ma.is_masked(leaf):
+                    array = np.where(leaf.mask, np.nan, array)
+                return array
     raise TypeError(
-        f"{name} must be real numbers, an array or a pytree of arrays, but it holds {leaf!r:.200}; "
-        "of a model, pass only the parameters (equinox.partition, flax.nnx.split)"
+        f"{name} must be real numbers, an array or a pytree of arrays, but it holds {leaf!r:.200}. "
+        "If it is a model, pass only the parameters (equinox.partition, flax.nnx.split)"
     )
 
 
-def _is_scalar(arrays: list[Any], structure: Any) -> bool:
+def _is_scalar(arrays: list[AnyArray], structure: PyTreeDef) -> bool:
     return structure == jax.tree.structure(0) and arrays[0].ndim == 0
 
 
@@ -49,7 +59,7 @@ def _is_scalar(arrays: list[Any], structure: Any) -> bool:
 class Layout:
     """A pytree structure with the shape of each leaf."""
 
-    structure: Any
+    structure: PyTreeDef
     shapes: tuple[tuple[int, ...], ...]
 
     @classmethod
@@ -57,8 +67,8 @@ class Layout:
         return cls(jax.tree.structure(0), ((dim,),))
 
     @classmethod
-    def of(cls, name: str, tree: Any) -> "Layout | None":
-        """The layout of `tree`, or None for a lone scalar, which fits any layout."""
+    def of(cls, name: str, tree: PyTree) -> "Layout | None":
+        """The layout of `tree`, or None for a single scalar, which fits any layout."""
         arrays, structure = _arrays(name, tree)
         if _is_scalar(arrays, structure):
             return None
@@ -69,31 +79,38 @@ class Layout:
         return sum(map(math.prod, self.shapes))
 
     @property
-    def names(self) -> tuple[Any, ...]:
-        """The user's order of a dict's keys, where it is kept."""
+    def names(self) -> tuple[Hashable, ...]:
+        """The keys of a dict of bounds, in the user's order. Other layouts have none."""
         return ()
 
     @functools.cached_property
     def is_vector(self) -> bool:
         return self == Layout.vector(self.dim)
 
-    def flatten(self, name: str, tree: Any, missing: Any = None) -> Any:
-        """One number per variable. A scalar stands for the whole tree, or for a whole leaf.
+    def flatten(self, name: str, tree: PyTree, missing: float | None = None) -> Any:
+        """Check a user's argument that has a number for each variable, and flatten it to [dim].
 
-        With `missing`, a dict may leave out names, which then take that value.
+        Args:
+            name: The argument's name, for errors.
+            tree: Shaped like a candidate. A scalar stands for the whole tree, or for a whole leaf.
+            missing: If it is given, a dict may leave out names, which then take this value.
+
+        Returns:
+            A JAX array if `tree` is traced, and otherwise a NumPy array.
         """
         if missing is not None and isinstance(tree, dict):
-            whole = jax.tree.unflatten(self.structure, [missing] * len(self.shapes))
-            tree = whole | tree if isinstance(whole, dict) else tree
+            defaults = jax.tree.unflatten(self.structure, [missing] * len(self.shapes))
+            if isinstance(defaults, dict):
+                tree = defaults | tree
         arrays, structure = _arrays(name, tree)
         if _is_scalar(arrays, structure):
-            arrays, structure = arrays * len(self.shapes), self.structure
-        if structure != self.structure:
-            fix = f": give a dict with the names {list(self.names)}" if self.names else ""
-            raise ValueError(
-                f"{name} has the structure {structure}, but candidates have {self.structure}{fix}"
-            )
-        library: Any = jnp if is_traced(arrays) else np
+            arrays = arrays * len(self.shapes)
+        elif structure != self.structure:
+            message = f"{name} has the structure {structure}, but candidates have {self.structure}"
+            if self.names:
+                message += f": give a dict with the names {list(self.names)}"
+            raise ValueError(message)
+        library: ModuleType = jnp if is_traced(arrays) else np
         parts = []
         for array, shape in zip(arrays, self.shapes, strict=True):
             if array.shape not in ((), shape):
@@ -104,22 +121,26 @@ class Layout:
             parts.append(library.broadcast_to(array, shape).ravel())
         return library.concatenate(parts)
 
-    def unflatten(self, flat: Any) -> Any:
-        """Candidates from [..., dim]; every leaf keeps the leading axes."""
+    def unflatten(self, flat: AnyArray) -> PyTree:
+        """Turn points, [..., dim], into candidates. Every leaf keeps the leading axes."""
         if self.is_vector:
             return flat
-        leaves, start = [], 0
+        leading = flat.shape[:-1]
+        leaves = []
+        start = 0
         for shape in self.shapes:
             stop = start + math.prod(shape)
-            leaves.append(flat[..., start:stop].reshape(flat.shape[:-1] + shape))
+            leaves.append(flat[..., start:stop].reshape(leading + shape))
             start = stop
-        return in_order(jax.tree.unflatten(self.structure, leaves), self.names)
+        candidates = jax.tree.unflatten(self.structure, leaves)
+        return in_order(candidates, self.names)
 
-    def flatten_batch(self, candidates: Any, library: Any = jnp) -> Any:
-        """The inverse of `unflatten`."""
-        leaves = map(new_view, self.structure.flatten_up_to(candidates))
+    def flatten_batch(self, candidates: PyTree, library: ModuleType = jnp) -> Any:
+        """The inverse of `unflatten`. The result, [..., dim], is an array of `library`."""
+        leaves = self.structure.flatten_up_to(candidates)
         parts = []
-        for leaf, shape in zip(map(library.asarray, leaves), self.shapes, strict=True):
+        for given, shape in zip(leaves, self.shapes, strict=True):
+            leaf = library.asarray(new_view(given))
             leading = leaf.shape[: leaf.ndim - len(shape)]
             if leading + shape != leaf.shape:
                 raise ValueError(f"x must end in the shape {shape}, got the shape {leaf.shape}")
@@ -129,16 +150,20 @@ class Layout:
 
 @dataclasses.dataclass(frozen=True)
 class NamedLayout(Layout):
-    """That of a dict of pairs. JAX sorts a dict's keys, which `model(*x.values())` must not see."""
+    """The layout for a dict of bounds. It remembers the order of the keys.
 
-    order: tuple[Any, ...]
+    JAX sorts the keys of a dict, but code such as `model(*x.values())` needs the user's order.
+    """
+
+    order: tuple[Hashable, ...]
 
     @property
-    def names(self) -> tuple[Any, ...]:
+    def names(self) -> tuple[Hashable, ...]:
         return self.order
 
 
-def in_order(candidate: Any, names: tuple[Any, ...]) -> Any:
+def in_order(candidate: PyTree, names: tuple[Hashable, ...]) -> PyTree:
+    """`candidate`, with its keys in the order of `names` if it is a dict."""
     if names and isinstance(candidate, dict):
         return {name: candidate[name] for name in names}
     return candidate

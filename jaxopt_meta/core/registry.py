@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 from jaxopt_meta.checks import unknown_name
 from jaxopt_meta.core.algorithm import Algorithm
@@ -12,10 +12,10 @@ _Class = TypeVar("_Class", bound=type[Algorithm])
 
 @dataclasses.dataclass(frozen=True)
 class Entry:
-    """A class, the parameters that its name presets, and one line about it."""
+    """What a name stands for: a class, the parameters that the name sets, and a summary."""
 
     kind: type[Algorithm]
-    preset: dict[str, Any]
+    preset: dict[str, object]
     summary: str
 
 
@@ -23,18 +23,30 @@ ENTRIES: dict[str, Entry] = {}
 _AMBIGUOUS = {"pro": "'projectiles' (Projectiles Optimization) or 'poor_rich' (Poor and Rich)"}
 
 
-def register(name: str, summary: str | None = None, **preset: Any) -> Callable[[_Class], _Class]:
-    """Name a class. `summary` defaults to the first line of its docstring."""
+def register(name: str, summary: str | None = None, **preset: object) -> Callable[[_Class], _Class]:
+    """A decorator that gives an algorithm's class a name. A class may have several names.
+
+    Args:
+        name: What users pass to `algorithm`, `minimize` and `sweep`.
+        summary: One line about the algorithm. By default, the first line of the class's docstring.
+        **preset: The hyperparameters that this name sets.
+    """
 
     def add(kind: _Class) -> _Class:
-        ENTRIES[name] = Entry(kind, preset, summary or (kind.__doc__ or name).splitlines()[0])
+        docstring = kind.__doc__ or name
+        first_line = docstring.splitlines()[0]
+        ENTRIES[name] = Entry(kind, preset, summary or first_line)
         return kind
 
     return add
 
 
-def algorithm(name: str, /, **parameters: Any) -> Algorithm:
+def algorithm(name: str, /, **parameters: object) -> Algorithm:
     """The algorithm called `name`, with any hyperparameters changed.
+
+    Args:
+        name: One of the names in `list_algorithms()`.
+        **parameters: The hyperparameters that differ from their defaults.
 
     Example:
         >>> import jaxopt_meta as jm
@@ -48,7 +60,8 @@ def algorithm(name: str, /, **parameters: Any) -> Algorithm:
     if name not in ENTRIES:
         raise unknown_name("algorithm", name, list_algorithms())
     entry = ENTRIES[name]
-    return entry.kind(**entry.preset | parameters)
+    parameters = entry.preset | parameters
+    return entry.kind(**parameters)
 
 
 def list_algorithms() -> list[str]:
@@ -56,22 +69,28 @@ def list_algorithms() -> list[str]:
     return sorted(ENTRIES)
 
 
-def as_algorithm(given: Any) -> Algorithm:
-    """An algorithm from its name, or itself."""
+def as_algorithm(given: object) -> Algorithm:
+    """Check a user's `algorithm`, which is a name or an instance."""
     if isinstance(given, type) and issubclass(given, Algorithm):
         raise TypeError(f"algorithm must be an instance: write {given.__name__}(), with brackets")
-    return given if isinstance(given, Algorithm) else algorithm(given)
+    if isinstance(given, Algorithm):
+        return given
+    # `algorithm` refuses anything but a string.
+    return algorithm(cast(str, given))
 
 
 def name_of(instance: Algorithm) -> str:
-    """The registered name that describes `instance` best, or else its class's name."""
+    """The registered name that describes `instance` best, or else its class's name.
 
-    def is_preset(name: str, value: Any) -> bool:
-        return bool(getattr(instance, name) == value)
+    If several names fit, the best is the one that sets the most hyperparameters.
+    """
+    names = [name for name, entry in ENTRIES.items() if _describes(entry, instance)]
+    if not names:
+        return type(instance).__name__
+    return max(names, key=lambda name: len(ENTRIES[name].preset))
 
-    matches = {
-        name: len(entry.preset)
-        for name, entry in ENTRIES.items()
-        if entry.kind is type(instance) and all(is_preset(*item) for item in entry.preset.items())
-    }
-    return max(matches, key=matches.__getitem__) if matches else type(instance).__name__
+
+def _describes(entry: Entry, instance: Algorithm) -> bool:
+    if entry.kind is not type(instance):
+        return False
+    return all(getattr(instance, name) == value for name, value in entry.preset.items())

@@ -1,8 +1,12 @@
-"""What algorithms minimise: one finite number for a value and a constraint violation.
+"""Scores, which algorithms minimise. A score is one finite number for a value and a violation.
 
-Scores order points by Deb's (2000) feasibility rules. With M the largest float, a feasible point
-scores its value, limited to M/8 in size; an infeasible one between M/8 and M/4, rising with its
-violation; and NaN, +inf or a row that was not evaluated M/2. Differences of scores never overflow.
+Scores order points by Deb's (2000) feasibility rules. Let M be the largest float.
+
+- A feasible point scores its value, clipped to the range from -M/8 to M/8.
+- An infeasible point scores between M/8 and M/4. The score rises with the violation.
+- NaN, +inf and a row that was not evaluated score M/2.
+
+So the difference of two scores never overflows.
 """
 
 import math
@@ -25,12 +29,20 @@ def is_feasible(scores: Array) -> Array:
 
 
 def scores(values: Array, violations: Array | None) -> Array:
-    """Scores for values in which +inf marks the unusable ones."""
+    """Combine values and violations into scores of the same shape.
+
+    Args:
+        values: The values to minimise. An unusable value is +inf.
+        violations: 0 for a feasible point, and otherwise positive. None without constraints.
+    """
     worst = worst_score(values.dtype)
     limit = worst / 4
     score = jnp.clip(values, -limit, limit)
     if violations is not None:
+        # The logarithm maps every positive float to a share between 0 and 1.
         half_range = math.log(worst) + 1
-        share = 0.5 + fastmath.log(jnp.minimum(violations, worst)) / (2 * half_range)
-        score = jnp.where(violations > 0, limit + limit * share, score)
+        log_violations = fastmath.log(jnp.minimum(violations, worst))
+        share = 0.5 + log_violations / (2 * half_range)
+        is_infeasible = violations > 0
+        score = jnp.where(is_infeasible, limit + limit * share, score)
     return jnp.where(values < jnp.inf, score, worst)

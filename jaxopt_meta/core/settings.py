@@ -14,6 +14,7 @@ import jax
 from jax.tree_util import GetAttrKey
 
 from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend.libraries import THIS_PACKAGE, package_of
 from jaxopt_meta.backend.program_key import ProgramKey
 from jaxopt_meta.checks import boolean, real_number, unknown_name, whole_number
 from jaxopt_meta.core.optimizer import Optimizer
@@ -39,7 +40,7 @@ def setting(
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 class Settings:
-    """Subclasses are frozen dataclasses and pytrees, and check their fields by annotation."""
+    """Every subclass is a frozen dataclass and a pytree. Annotations decide the fields' checks."""
 
     def __init_subclass__(cls) -> None:
         _check_declarations(cls)
@@ -53,17 +54,20 @@ class Settings:
         fields = setting_fields(self)
         if positional:
             raise TypeError(f"{owner} takes its parameters by name: {', '.join(fields)}")
-        for name in given.keys() - fields.keys():
-            raise unknown_name(f"{owner} parameter", name, fields)
+        for name in given:
+            if name not in fields:
+                raise unknown_name(f"{owner} parameter", name, fields)
+        leaf_names = []
         for name, field in fields.items():
             value = given.get(name, field.default)
             if value is dataclasses.MISSING:
                 raise TypeError(f"{owner} needs the parameter {name}")
-            vars(self)[name] = _checked(f"{owner}'s {name}", field, value)
+            value = _checked(f"{owner}'s {name}", field, value)
+            vars(self)[name] = value
+            if _is_dynamic(field, value):
+                leaf_names.append(name)
         # Decided now, because JAX's transformations put anything, even None, in place of a leaf.
-        vars(self)["_leaves"] = tuple(
-            name for name, field in fields.items() if _is_dynamic(field, vars(self)[name])
-        )
+        vars(self)["_leaves"] = tuple(leaf_names)
         self.__post_init__()
 
     def __post_init__(self) -> None:
@@ -106,7 +110,7 @@ class Settings:
     @property
     def _is_built_in(self) -> bool:
         """Whether this package's code, with plain settings, decides all that the object does."""
-        if type(self).__module__.partition(".")[0] != "jaxopt_meta":
+        if package_of(type(self).__module__) != THIS_PACKAGE:
             return False
         for name in setting_fields(self):
             value = getattr(self, name)
@@ -120,7 +124,14 @@ class Settings:
 
 @dataclasses.dataclass(frozen=True)
 class _Structure:
-    """The static part of a `Settings` pytree. JAX compiles again when it changes."""
+    """The static part of a `Settings` pytree. JAX compiles again when it changes.
+
+    Attributes:
+        leaf_names: The settings that are leaves.
+        compared: The static settings that JAX compares, each with its name.
+        code_key: Identifies what the user's code does, if the settings hold any such code.
+        static: All the static settings, to rebuild the object.
+    """
 
     leaf_names: tuple[str, ...]
     compared: tuple[tuple[str, Hashable], ...]
@@ -134,66 +145,77 @@ def _is_function(value: object) -> bool:
 
 def _check_declarations(settings: type) -> None:
     """Refuse what a dataclass would silently ignore."""
-    own, inherited = vars(settings), getattr(settings, "__dataclass_fields__", {})
+    own = vars(settings)
     if "__init__" in own:
         raise TypeError(
             f"{settings.__name__} must not define __init__: declare each hyperparameter as an "
             "annotated field, such as `population: int = 30`"
         )
-    fields = setting_fields(settings) if inherited else {}
-    for name in (own.keys() & fields.keys()) - inspect.get_annotations(settings).keys():
-        raise TypeError(
-            f"{settings.__name__}.{name} needs its annotation to replace the inherited default: "
-            f"write `{name}: {' | '.join(sorted(_kinds(fields[name])))} = ...`"
-        )
+    # The class itself is not yet a dataclass, so these fields are the inherited ones.
+    if not dataclasses.is_dataclass(settings):
+        return
+    annotations = inspect.get_annotations(settings)
+    for name, field in setting_fields(settings).items():
+        if name in own and name not in annotations:
+            annotation = " | ".join(sorted(_type_names(field)))
+            raise TypeError(
+                f"{settings.__name__}.{name} needs its annotation to replace the inherited "
+                f"default: write `{name}: {annotation} = ...`"
+            )
 
 
 def _signature(settings: type) -> inspect.Signature:
-    """What `help` and editors show in place of `_assign`'s."""
-    missing, parameter = dataclasses.MISSING, inspect.Parameter
-    defaults = {name: field.default for name, field in setting_fields(settings).items()}
-    return inspect.Signature(
-        [
-            parameter(
-                name, parameter.KEYWORD_ONLY, default=parameter.empty if value is missing else value
-            )
-            for name, value in defaults.items()
-        ]
-    )
+    """The signature that `help` and editors show for the class, in place of that of `_assign`."""
+    parameters = []
+    for name, field in setting_fields(settings).items():
+        parameter = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY)
+        if field.default is not dataclasses.MISSING:
+            parameter = parameter.replace(default=field.default)
+        parameters.append(parameter)
+    return inspect.Signature(parameters)
 
 
 def _is_dynamic(field: dataclasses.Field, value: object) -> bool:
-    is_real = "float" in _kinds(field) and value is not None and not callable(value)
-    return is_real or isinstance(value, Settings)
+    """Whether a setting is a leaf of the pytree, or holds leaves."""
+    if isinstance(value, Settings):
+        return True
+    return "float" in _type_names(field) and value is not None and not callable(value)
 
 
-def setting_fields(settings: Any) -> dict[str, dataclasses.Field]:
-    return {field.name: field for field in dataclasses.fields(settings)}
+def setting_fields(settings: Settings | type) -> dict[str, dataclasses.Field]:
+    """The fields of a `Settings` object or class, by name."""
+    fields = dataclasses.fields(settings)  # type: ignore[arg-type]
+    return {field.name: field for field in fields}
 
 
-def _kinds(field: dataclasses.Field) -> set[str]:
+def _type_names(field: dataclasses.Field) -> set[str]:
     """The members of a field's annotation, such as {"int", "None"}."""
-    written = field.type.__name__ if isinstance(field.type, type) else str(field.type)
-    return {kind.strip() for kind in written.split("|")}
+    if isinstance(field.type, type):
+        return {field.type.__name__}
+    members = str(field.type).split("|")
+    return {member.strip() for member in members}
 
 
-def _checked(name: str, field: dataclasses.Field, value: object) -> Any:
-    kinds, rules = _kinds(field), field.metadata
-    if value is None and "None" in kinds:
+def _checked(name: str, field: dataclasses.Field, value: object) -> object:
+    """Check `value` against the field's annotation and rules. `name` is for errors."""
+    types = _type_names(field)
+    minimum = field.metadata.get("minimum")
+    maximum = field.metadata.get("maximum")
+    choices = field.metadata.get("choices")
+    if value is None and "None" in types:
         return value
-    if callable(value) and any("Callable" in kind for kind in kinds):
+    if callable(value) and any("Callable" in type_name for type_name in types):
         return value
-    if "float" in kinds:
-        return real_number(name, value, rules.get("minimum"), rules.get("maximum"))
-    if "int" in kinds:
-        minimum = rules.get("minimum")
+    if "float" in types:
+        return real_number(name, value, minimum, maximum)
+    if "int" in types:
         if minimum is None:
             minimum = 1 if field.name == "population" else -(2**63)
         number = whole_number(name, value, minimum)
-        real_number(name, number, maximum=rules.get("maximum"))
+        real_number(name, number, maximum=maximum)
         return number
-    if "bool" in kinds:
+    if "bool" in types:
         return boolean(name, value)
-    if rules.get("choices") and value not in rules["choices"]:
-        raise unknown_name(f"value of {name}", value, rules["choices"])
+    if choices and value not in choices:
+        raise unknown_name(f"value of {name}", value, choices)
     return value

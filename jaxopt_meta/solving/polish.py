@@ -1,6 +1,7 @@
-"""Refining a run's best point by gradient, with any Optax transformation."""
+"""Refine a run's best point by gradient, with any Optax transformation."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from jaxopt_meta.core.record import Record
 from jaxopt_meta.core.space import Space
 from jaxopt_meta.core.user_code import optimizer_code
 
-# After one failed step the transformation starts afresh; after a second the polish ends.
+# After a failed step, the optimiser's state is reset. Two failures in a row end the polishing.
 _MOST_FAILURES = 2
 
 
@@ -27,7 +28,7 @@ _MOST_FAILURES = 2
 class Polisher:
     """An Optax transformation. Two are equal if their traced updates are.
 
-    So a new `optax.lbfgs()` compiles nothing, and an edited schedule does.
+    So a new `optax.lbfgs()` reuses the compiled program, but an edited schedule does not.
     """
 
     optimizer: Optimizer = dataclasses.field(compare=False)
@@ -35,6 +36,8 @@ class Polisher:
 
 
 class _Point(NamedTuple):
+    """An evaluated point. `x` and `gradient` are [dim], in the user's units."""
+
     x: Array
     cost: Array
     violation: Array
@@ -42,6 +45,15 @@ class _Point(NamedTuple):
 
 
 class _Descent(NamedTuple):
+    """The state of the polishing loop.
+
+    Attributes:
+        accepted: The last point whose step succeeded.
+        trial: The point to evaluate next, [dim].
+        memory: The optimiser's state.
+        failures: The number of failed steps in a row.
+    """
+
     record: Record
     accepted: _Point
     trial: Array
@@ -51,7 +63,7 @@ class _Descent(NamedTuple):
 
 
 def polisher_of(optimizer: Optimizer, space: Space, dtype: np.dtype) -> Polisher:
-    """Trace one update of `optimizer`, on a made-up objective."""
+    """Trace one update of `optimizer`, on a dummy objective, to get its key."""
 
     def one_update(point: _Point) -> tuple[Array, PyTree, Array]:
         memory = optimizer.init(space.layout.unflatten(point.x))
@@ -73,75 +85,103 @@ def polish(
     budget: Array,
     key: Array,
 ) -> tuple[Record, Array]:
-    """Descend from `start` until the record's evaluations near `budget`. Also gives the last point.
+    """Descend from `start` while the budget allows another step.
 
-    Every iterate goes through the record, which keeps it only if it is better. A value with its
-    gradient is one evaluation, and so is each trial of a line search.
+    A value with its gradient counts as one evaluation, and so does each trial of a line search.
+
+    Args:
+        optimizer: The Optax transformation.
+        objective: The function to minimise.
+        space: The variables. Discrete variables stay fixed.
+        record: The run's record. It gets every iterate, and keeps only a better one.
+        start: The first point, [dim], in the user's units.
+        budget: The limit of `record.evaluations`, which includes those of the search.
+        key: For the noise of a stochastic objective.
+
+    Returns:
+        The new record, and the last accepted point, [dim].
     """
-    fresh = optimizer.init(space.layout.unflatten(record.x))
-    fresh = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), fresh)
-    searches_line = bool(_trial_counts(fresh))
-    must_improve = searches_line and not objective.stochastic
-    # A step is begun only if its longest line search and its new point fit in the budget.
-    longest_step = 1 + (_most_trials(optimizer, space, record.x, fresh) if searches_line else 0)
+    first_memory = optimizer.init(space.layout.unflatten(record.x))
+    first_memory = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), first_memory)
+    has_line_search = bool(_trial_counts(first_memory))
+    must_improve = has_line_search and not objective.stochastic
+    # A step begins only if its longest line search and its new point fit in the budget.
+    longest_step: int | Array = 1
+    if has_line_search:
+        longest_step = 1 + _most_trials(optimizer, space, record.x, first_memory)
 
     def iterate(descent: _Descent) -> _Descent:
-        record, accepted = descent.record, descent.accepted
-        noise = jax.random.fold_in(key, record.evaluations.astype(jnp.uint32))
-        point = _measure(objective, descent.trial, noise)
+        noise_key = jax.random.fold_in(key, descent.record.evaluations.astype(jnp.uint32))
+        point = _measure(objective, descent.trial, noise_key)
         violations = point.violation[None] if objective.constrained else None
-        record, _ = record.add(point.x[None], point.cost[None], violations, jnp.ones_like(budget))
+        one_row = jnp.ones_like(budget)
+        record, _ = descent.record.add(point.x[None], point.cost[None], violations, one_row)
+
         succeeded = point.cost < jnp.inf
         if must_improve:
-            succeeded &= (point.cost < accepted.cost) & (point.violation <= accepted.violation)
-        accepted, memory = jax.tree.map(
-            lambda new, old: jnp.where(succeeded, new, old),
-            (point, descent.memory),
-            (accepted, fresh),
-        )
+            succeeded &= _is_better(point, descent.accepted)
+        accepted = _select(succeeded, point, descent.accepted)
+        memory = _select(succeeded, descent.memory, first_memory)
         failures = jnp.where(succeeded, 0, descent.failures + 1)
+
         going = (failures < _MOST_FAILURES) & (record.evaluations + longest_step <= budget)
         going &= jnp.logical_not(record.stopped)
         if not objective.stochastic:
-            going &= (_movable(space, accepted) & (accepted.gradient != 0)).any()
+            can_descend = _movable(space, accepted) & (accepted.gradient != 0)
+            going &= can_descend.any()
         trial, memory, trials = lax.cond(
             going,
-            lambda: _step(optimizer, objective, space, accepted, memory, noise),
+            lambda: _step(optimizer, objective, space, accepted, memory, noise_key),
             lambda: (accepted.x, memory, jnp.int32(0)),
         )
         record = dataclasses.replace(record, evaluations=record.evaluations + trials)
         return _Descent(record, accepted, trial, memory, failures, going)
 
     infinite = jnp.full_like(record.cost, jnp.inf)
-    unmeasured = _Point(start, infinite, infinite, jnp.zeros_like(record.x))
+    not_evaluated = _Point(start, infinite, infinite, jnp.zeros_like(record.x))
     going = jnp.isfinite(record.cost) & (record.evaluations + 1 + longest_step <= budget)
     going &= jnp.logical_not(record.stopped)
-    first = _Descent(record, unmeasured, start, fresh, jnp.int32(0), going)
+    first = _Descent(record, not_evaluated, start, first_memory, jnp.int32(0), going)
     last = lax.while_loop(lambda descent: descent.going, iterate, first)
     return last.record, last.accepted.x
 
 
+def _is_better(point: _Point, other: _Point) -> Array:
+    return (point.cost < other.cost) & (point.violation <= other.violation)
+
+
+def _select(condition: Array, chosen: PyTree, other: PyTree) -> PyTree:
+    return jax.tree.map(functools.partial(jnp.where, condition), chosen, other)
+
+
 def _values(objective: Objective, x: Array, key: Array) -> tuple[Array, Array]:
+    """The cost and the violation of one point, [dim]."""
     costs, violations = objective.evaluate(x[None], key[None])
-    return costs[0], jnp.zeros_like(costs[0]) if violations is None else violations[0]
+    cost = costs[0]
+    if violations is None:
+        return cost, jnp.zeros_like(cost)
+    return cost, violations[0]
 
 
 def _measure(objective: Objective, x: Array, key: Array) -> _Point:
     measure = jax.value_and_grad(lambda x: _values(objective, x, key), has_aux=True)
     (cost, violation), gradient = measure(x)
-    return _Point(x, cost, violation, jnp.where(jnp.isfinite(gradient), gradient, 0))
+    gradient = jnp.where(jnp.isfinite(gradient), gradient, 0)
+    return _Point(x, cost, violation, gradient)
 
 
 def _box(space: Space) -> tuple[Array, Array]:
-    """In the user's units, as the iterates are."""
+    """The lower and upper bounds in the user's units, like the iterates."""
     return dataclasses.replace(space, logs=None).search_box()
 
 
 def _movable(space: Space, point: _Point) -> Array:
-    """The continuous variables that the gradient does not press against a bound."""
+    """For each variable, whether it is continuous and can move downhill inside its bounds."""
     lower, upper = _box(space)
     movable = jnp.where(point.gradient > 0, point.x > lower, point.x < upper)
-    return movable if space.steps is None else movable & (space.steps == 0)
+    if space.steps is None:
+        return movable
+    return movable & (space.steps == 0)
 
 
 def _step(
@@ -152,24 +192,32 @@ def _step(
     memory: PyTree,
     key: Array,
 ) -> tuple[Array, PyTree, Array]:
-    """The next iterate, the transformation's memory, and the trials of its line search."""
+    """The next iterate, the optimiser's new state, and the number of trials in the line search."""
     movable = _movable(space, start)
 
     def allowed(x: Array) -> Array:
-        return jnp.where(movable & jnp.isfinite(x), jnp.clip(x, *_box(space)), start.x)
+        can_move = movable & jnp.isfinite(x)
+        return jnp.where(can_move, jnp.clip(x, *_box(space)), start.x)
 
-    def walled(cost: Array, violation: Array) -> Array:
+    def with_barrier(cost: Array, violation: Array) -> Array:
+        """The line search must not accept a point that violates the constraints more."""
         return jnp.where(violation <= start.violation, cost, jnp.inf)
 
     @jax.custom_jvp
     def cost_at(x: Array) -> Array:
-        return walled(*_values(objective, allowed(x), key))
+        cost, violation = _values(objective, allowed(x), key)
+        return with_barrier(cost, violation)
 
     @cost_at.defjvp
-    def slope_at(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        point = _measure(objective, allowed(primals[0]), key)
-        gradient = jnp.where(movable & (point.x == primals[0]), point.gradient, 0)
-        return walled(point.cost, point.violation), (gradient * tangents[0]).sum()
+    def cost_and_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        (x,) = primals
+        (direction,) = tangents
+        point = _measure(objective, allowed(x), key)
+        # The cost does not depend on a variable that is fixed or was clipped.
+        is_free = movable & (point.x == x)
+        gradient = jnp.where(is_free, point.gradient, 0)
+        cost = with_barrier(point.cost, point.violation)
+        return cost, (gradient * direction).sum()
 
     def value_fn(x: Array) -> Array:
         if not _trial_counts(memory):
@@ -179,16 +227,21 @@ def _step(
             )
         return cost_at(x)
 
-    downhill = start._replace(gradient=jnp.where(movable, start.gradient, 0))
-    change, updated, trials = _update(optimizer, space, downhill, memory, value_fn)
-    updated = jax.tree.map(lambda old, new: jnp.asarray(new, old.dtype), memory, updated)
-    return allowed(start.x + change.astype(start.x.dtype)), updated, trials
+    projected = start._replace(gradient=jnp.where(movable, start.gradient, 0))
+    change, new_memory, trials = _update(optimizer, space, projected, memory, value_fn)
+    # The loop needs the same types in every pass.
+    new_memory = jax.tree.map(lambda old, new: jnp.asarray(new, old.dtype), memory, new_memory)
+    moved = start.x + change.astype(start.x.dtype)
+    return allowed(moved), new_memory, trials
 
 
 def _update(
     optimizer: Optimizer, space: Space, point: _Point, memory: PyTree, cost_at: Callable[..., Array]
 ) -> tuple[Array, PyTree, Array]:
-    """One Optax update. It sees the user's pytree, so that masks and per-layer rules work."""
+    """One Optax update: the change of x, the new state, and the trials of the line search.
+
+    Optax sees the user's pytree, so that masks and rules for single layers work.
+    """
     layout = space.layout
     gradient = layout.unflatten(point.gradient)
     change, memory = optimizer.update(
@@ -199,18 +252,26 @@ def _update(
         grad=gradient,
         value_fn=lambda candidate: cost_at(layout.flatten_batch(candidate)),
     )
-    return layout.flatten_batch(change), memory, jnp.asarray(sum(_trial_counts(memory)), jnp.int32)
+    flat_change = layout.flatten_batch(change)
+    trials = jnp.asarray(sum(_trial_counts(memory)), jnp.int32)
+    return flat_change, memory, trials
 
 
 def _most_trials(optimizer: Optimizer, space: Space, x: Array, memory: PyTree) -> Array:
-    """Optax does not tell a line search's limit, so let it fail on a stand-in and count."""
+    """The limit of a line search's trials.
+
+    Optax does not report the limit. So we count the trials on a function that is always NaN.
+    """
     zero = jnp.zeros((), x.dtype)
     point = _Point(x, zero, zero, jnp.ones_like(x))
-    return _update(optimizer, space, point, memory, lambda x: x.sum() * jnp.nan)[2]
+    _, _, trials = _update(optimizer, space, point, memory, lambda x: x.sum() * jnp.nan)
+    return trials
 
 
 def _trial_counts(memory: PyTree) -> list[Array]:
-    leaves = jax.tree.leaves_with_path(memory)
-    return [
-        leaf for path, leaf in leaves if jax.tree_util.keystr(path).endswith("linesearch_steps")
-    ]
+    """For each line search in the optimiser's state, the trials of its last step."""
+    counts = []
+    for path, leaf in jax.tree.leaves_with_path(memory):
+        if jax.tree_util.keystr(path).endswith("linesearch_steps"):
+            counts.append(leaf)
+    return counts

@@ -39,7 +39,7 @@ REFUSED = [
     ({"bounds": (0, 1e300), "dim": 1}, r"finite.*float32.*from 0.0 to 1e\+300.*float64"),
     ({"bounds": ([0, 0], [1, 1, 1])}, r"lower has the shape \(2,\)"),
     ({"bounds": ({"a": 0}, {"b": 1})}, "structure"),
-    ({"bounds": ([0, 0], None)}, "both sides"),
+    ({"bounds": ([0, 0], None)}, "both lower and upper bounds"),
     ({"bounds": ([0, None], [1, 1])}, "bounds' lower"),
     ({"bounds": ("0", "1")}, "real numbers"),
     ({"bounds": (np.zeros(0), np.zeros(0))}, "no variables"),
