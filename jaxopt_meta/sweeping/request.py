@@ -2,10 +2,11 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from jax.typing import DTypeLike
 
 from jaxopt_meta.checks import boolean, whole_number
 from jaxopt_meta.core import registry
@@ -26,7 +27,13 @@ _MOST_CHECKPOINTS = 10_000
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """`budgets` and `targets` have an entry for each problem."""
+    """The checked arguments of `sweep` that decide its results.
+
+    Attributes:
+        labels: One for each algorithm.
+        budgets, targets: One for each problem.
+        checkpoints: The user's `checkpoints`, or 0 if the curves have only the usual ones.
+    """
 
     labels: list[str]
     algorithms: list[Algorithm]
@@ -44,70 +51,81 @@ class Request:
         return len(self.algorithms), len(self.problems), self.runs
 
     def checkpoints_of(self, problem: int) -> np.ndarray:
-        """The evaluations at which a problem's curves are recorded, rising. Some may repeat."""
-        budget, count = self.budgets[problem], self.checkpoints
+        """The evaluations at which a problem's curves are recorded, in order. Some may repeat."""
+        budget = self.budgets[problem]
         usual = checkpoints_of(self.problems[problem], budget)
-        even = [max(1, budget * step // count) for step in range(1, count + 1)]
-        spread = np.geomspace(1, budget, count, endpoint=False).astype(np.int64)
-        return np.unique([*usual, *even, *spread]) if count else usual
+        count = self.checkpoints
+        if count == 0:
+            return usual
+        linear = [max(1, budget * step // count) for step in range(1, count + 1)]
+        logarithmic = np.geomspace(1, budget, count, endpoint=False).astype(np.int64)
+        return np.unique([*usual, *linear, *logarithmic])
+
+
+class _Entry(NamedTuple):
+    """An algorithm and its label. `is_default` says that the user did not choose the label."""
+
+    label: str
+    algorithm: Algorithm
+    is_default: bool
 
 
 def make_request(
-    algorithms: Any,
-    problems: Any,
+    algorithms: object,
+    problems: object,
     *,
-    dim: Any = None,
+    dim: int | Sequence[int] | None = None,
     runs: int | None,
     budget: int | None,
     seed: int = 0,
-    dtype: Any = "float64",
+    dtype: DTypeLike | None = "float64",
     target: Thresholds = None,
     target_error: Thresholds = None,
     stop_at_target: bool = False,
     checkpoints: int | None = None,
 ) -> Request:
+    """Check the arguments of `sweep`, which describes them, and fill in their defaults."""
     labelled = labelled_algorithms(algorithms)
-    problems = listed_problems(problems, dim)
-    runs = usual_runs(problems) if runs is None else whole_number("runs", runs)
+    listed = listed_problems(problems, dim)
+    runs = usual_runs(listed) if runs is None else whole_number("runs", runs)
     if runs > _MOST_RUNS:
         raise ValueError(f"runs must be at most 2**32, got {runs}")
-    seed_words(seed)
-    more = 0 if checkpoints is None else whole_number("checkpoints", checkpoints)
-    if more > _MOST_CHECKPOINTS:
-        raise ValueError(f"checkpoints must be at most {_MOST_CHECKPOINTS:,}, got {more}")
+    seed_words(seed)  # It raises for an invalid seed.
+    checkpoints = _checked_checkpoints(checkpoints)
     if boolean("stop_at_target", stop_at_target) and target is None and target_error is None:
         raise ValueError("stop_at_target needs target or target_error, such as target_error=1e-8")
     for algorithm in labelled.values():
-        for problem in problems:
+        for problem in listed:
             check_fit(algorithm, problem._space)
+    budgets = []
+    for problem in listed:
+        own_budget = rules_of(problem).budget if budget is None else budget
+        budgets.append(checked_budget(own_budget, problem.dim))
     return Request(
         labels=list(labelled),
         algorithms=list(labelled.values()),
-        problems=problems,
-        budgets=[
-            checked_budget(rules_of(each).budget if budget is None else budget, each.dim)
-            for each in problems
-        ],
-        targets=problem_targets(target, target_error, problems),
+        problems=listed,
+        budgets=budgets,
+        targets=problem_targets(target, target_error, listed),
         runs=runs,
         seed=int(seed),
         dtype=float_type("float64" if dtype is None else dtype),
         stop_at_target=bool(stop_at_target),
-        checkpoints=more,
+        checkpoints=checkpoints,
     )
 
 
-def labelled_algorithms(algorithms: Any) -> dict[str, Algorithm]:
+def labelled_algorithms(algorithms: object) -> dict[str, Algorithm]:
     """Algorithms by label, from a name, an object, a dict, or a list of any of these."""
     entries = list(_entries(algorithms))
     if not entries:
         raise ValueError("algorithms is empty: give at least one, such as 'de'")
-    uses = collections.Counter(label for label, _, _ in entries)
+    uses = collections.Counter(entry.label for entry in entries)
     labelled: dict[str, Algorithm] = {}
-    for label, algorithm, is_guess in entries:
-        if is_guess and uses[label] > 1:
-            rivals = [rival for name, rival, _ in entries if name == label]
-            label = variant_label(label, _differences(algorithm, rivals))
+    for label, algorithm, is_default in entries:
+        if is_default and uses[label] > 1:
+            with_same_label = [entry.algorithm for entry in entries if entry.label == label]
+            label = variant_label(label, _differences(algorithm, with_same_label))
         if label in labelled:
             raise ValueError(
                 f"algorithms holds {label!r} twice: remove one, or label each in a dict"
@@ -116,67 +134,81 @@ def labelled_algorithms(algorithms: Any) -> dict[str, Algorithm]:
     return labelled
 
 
-def listed_problems(problems: Any, dim: Any = None) -> list[Problem]:
+def listed_problems(problems: object, dim: object = None) -> list[Problem]:
     """Problems from objects, names of suites or problems, or a list of any of these."""
-    dims = list(dim) if isinstance(dim, list | tuple | range) else [dim]
+    dims: list[Any] = [dim]  # The catalog checks each of them.
+    if isinstance(dim, list | tuple | range):
+        dims = list(dim)
     listed = list(_problems(problems, dims))
     if not listed:
         raise ValueError("problems is empty: give at least one, such as jm.suite('cec2017')")
     uses = collections.Counter((problem.name, problem.dim) for problem in listed)
     for (name, size), count in uses.items():
         if count > 1:
-            raise ValueError(
-                f"problems holds {name!r} with {size} variables {count} times: "
-                "give each Problem its own name="
-                + (", or one of them instance=[1, 2, ...]" if name.startswith("bbob/") else "")
-            )
+            fix = "give each Problem its own name="
+            if name.startswith("bbob/"):
+                fix += ", or one of them instance=[1, 2, ...]"
+            raise ValueError(f"problems holds {name!r} with {size} variables {count} times: {fix}")
     return listed
 
 
-def _entries(given: Any) -> Iterator[tuple[str, Algorithm, bool]]:
-    """Each algorithm with its label, and whether the label is only a guess from its class."""
+def _checked_checkpoints(checkpoints: object) -> int:
+    if checkpoints is None:
+        return 0
+    count = whole_number("checkpoints", checkpoints)
+    if count > _MOST_CHECKPOINTS:
+        raise ValueError(f"checkpoints must be at most {_MOST_CHECKPOINTS:,}, got {count}")
+    return count
+
+
+def _entries(given: object) -> Iterator[_Entry]:
     if isinstance(given, Mapping):
         for label, algorithm in given.items():
             if not isinstance(label, str) or not label:
                 raise TypeError(f"an algorithm's label must be a non-empty string, got {label!r}")
-            yield label, _algorithm(algorithm), False
+            yield _Entry(label, _algorithm(algorithm), is_default=False)
     elif isinstance(given, str):
-        yield str(given), registry.algorithm(given), False
+        yield _Entry(str(given), registry.algorithm(given), is_default=False)
     elif isinstance(given, Iterable):
         for item in given:
             yield from _entries(item)
     else:
         algorithm = _algorithm(given)
-        yield label_of(algorithm), algorithm, True
+        yield _Entry(label_of(algorithm), algorithm, is_default=True)
 
 
-def _algorithm(given: Any) -> Algorithm:
+def _algorithm(given: object) -> Algorithm:
     if callable(given) and not isinstance(given, type | Algorithm):
         name = getattr(given, "__name__", "optimiser")
         raise TypeError(f"{name} is a function: enter it in a sweep as jm.external({name})")
     return registry.as_algorithm(given)
 
 
-def _differences(algorithm: Algorithm, rivals: list[Algorithm]) -> dict[str, Any]:
-    values = {name: getattr(algorithm, name) for name in setting_fields(algorithm)}
-    return {
-        name: value
-        for name, value in values.items()
-        if any(getattr(rival, name, None) != value for rival in rivals)
-    }
+def _differences(algorithm: Algorithm, others: list[Algorithm]) -> dict[str, object]:
+    """The settings of `algorithm` in which any of the `others` differs from it."""
+    differences = {}
+    for name in setting_fields(algorithm):
+        value = getattr(algorithm, name)
+        if any(getattr(other, name, None) != value for other in others):
+            differences[name] = value
+    return differences
 
 
-def _problems(given: Any, dims: list[Any]) -> Iterator[Problem]:
+def _problems(given: object, dims: list[int | None]) -> Iterator[Problem]:
     if isinstance(given, Problem):
         if dims != [None] and given.dim not in dims:
             raise ValueError(f"dim applies to problems given by name, not to {given}: leave it out")
         yield given
     elif isinstance(given, str) and given in catalog.list_suites():
         # A suite's problems of a fixed size come once, however many dimensions are asked for.
-        suites = [problem for dim in dims for problem in catalog.suite(given, dim=dim)]
-        yield from {(problem.name, problem.dim): problem for problem in suites}.values()
+        distinct = {}
+        for dim in dims:
+            for problem in catalog.suite(given, dim=dim):
+                distinct[problem.name, problem.dim] = problem
+        yield from distinct.values()
     elif isinstance(given, str):
-        yield from (catalog.problem(given, dim=dim) for dim in dims)
+        for dim in dims:
+            yield catalog.problem(given, dim=dim)
     elif isinstance(given, Iterable) and not isinstance(given, Mapping):
         for item in given:
             yield from _problems(item, dims)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import stat
 import uuid
 import warnings
 import zlib
@@ -11,11 +12,16 @@ from pathlib import Path
 import jax
 import platformdirs
 
-_LARGEST_CACHE, _LARGEST_ENTRY = 10**9, 10**8
+# In bytes.
+_LARGEST_CACHE = 10**9
+_LARGEST_ENTRY = 10**8
 
 
 def is_wanted() -> bool:
-    """JAX's switch turns this cache off too, and one that the user gave JAX takes its place."""
+    """Whether to use this cache.
+
+    It is off if the user has turned JAX's own cache off, or has given that cache a folder.
+    """
     settings = jax.config.values
     if not settings["jax_enable_compilation_cache"] or settings["jax_compilation_cache_dir"]:
         return False
@@ -23,9 +29,11 @@ def is_wanted() -> bool:
 
 
 def read(name: str) -> bytes | None:
+    """The content of an entry, or None if it is missing or damaged."""
     path = _folder() / name
     try:
         content = zlib.decompress(path.read_bytes())
+        # The file's time records its last use.
         path.touch()
     except (OSError, zlib.error):
         return None
@@ -33,7 +41,7 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, content: bytes) -> None:
-    """Also drop the entries that were used longest ago, beyond the cache's size."""
+    """Store an entry, if that is possible. Other processes never see a half-written one."""
     if len(content) > _LARGEST_ENTRY:
         return
     temporary = _folder() / f"{uuid.uuid4().hex}.writing"
@@ -43,11 +51,18 @@ def write(name: str, content: bytes) -> None:
             temporary.replace(_folder() / name)
         finally:
             temporary.unlink(missing_ok=True)
-        facts, size = {path: path.stat() for path in _folder().iterdir()}, 0
-        for path in sorted(facts, key=lambda path: -facts[path].st_mtime):
-            size += facts[path].st_size
-            if size > _LARGEST_CACHE:
-                path.unlink()
+        _remove_oldest()
+
+
+def _remove_oldest() -> None:
+    """Keep the most recently used entries that fit in the cache, and remove the others."""
+    status = {path: path.stat() for path in _folder().iterdir()}
+    newest_first = sorted(status, key=lambda path: status[path].st_mtime, reverse=True)
+    total_size = 0
+    for path in newest_first:
+        total_size += status[path].st_size
+        if total_size > _LARGEST_CACHE:
+            path.unlink()
 
 
 def _folder() -> Path:
@@ -55,12 +70,13 @@ def _folder() -> Path:
 
 
 def _is_private(folder: Path) -> bool:
-    """The cache holds machine code, so nobody else may write to it."""
+    """Create the folder, and check that nobody else can write to it. It holds machine code."""
     try:
         folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder.mkdir(mode=0o700, exist_ok=True)
-        facts = folder.parent.stat()
-        if hasattr(os, "getuid") and (facts.st_uid != os.getuid() or facts.st_mode & 0o022):
+        status = folder.parent.stat()
+        others_may_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        if hasattr(os, "getuid") and (status.st_uid != os.getuid() or others_may_write):
             raise PermissionError("other users can write to it")
     except OSError as error:
         _warn_once(f"compiled programs are not kept in {folder.parent}: {error}")

@@ -1,4 +1,4 @@
-"""Names for compiled programs, which differ whenever the programs may."""
+"""The keys of compiled programs in the cache. Programs that may differ have different keys."""
 
 import functools
 import hashlib
@@ -10,28 +10,31 @@ import platform
 import types
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jax
 import jaxlib
 
+from jaxopt_meta.backend.libraries import package_of
 from jaxopt_meta.backend.machine import core_count
 from jaxopt_meta.backend.package_state import is_package_as_imported
 from jaxopt_meta.sweeping.resuming.installation import engine_stamp
 
 _LIBRARIES = ("numpy", "optax", "scipy")
-# A program is known by its arguments only if all their classes and functions are from these.
+# Arguments identify a program only if all their classes and functions are from these packages.
 _FIXED_CODE = ("builtins", "functools", "jax", "jaxlib", "jaxopt_meta", "numpy")
 _PROCESSOR_FACTS = ("model name", "flags", "CPU part", "Features")
 
 
-def text_key(text: str, rest: Any, devices: Sequence[jax.Device]) -> str:
-    """For a lowered program. `rest` is what its text leaves out."""
-    return _digest(text.encode(), rest, _setting(devices))
+def text_key(text: str, rest: object, devices: Sequence[jax.Device]) -> str:
+    """The key of a lowered program. `rest` is all that its text leaves out."""
+    return _digest(text.encode(), rest, _environment(devices))
 
 
-def arguments_key(description: Any, devices: Sequence[jax.Device]) -> str | None:
-    """For a program that has not been traced, or None if a user's code may have a part in it."""
+def arguments_key(description: object, devices: Sequence[jax.Device]) -> str | None:
+    """The key of a program that is not traced yet, from a `description` of its arguments.
+
+    It is None if the program may contain a user's code.
+    """
     if not is_package_as_imported():
         return None
     buffer = io.BytesIO()
@@ -41,29 +44,31 @@ def arguments_key(description: Any, devices: Sequence[jax.Device]) -> str | None
     except Exception:
         # Pickling a user's object runs the user's code, which may raise anything.
         return None
-    return _digest(buffer.getvalue(), engine_stamp(), versions, _setting(devices))
+    return _digest(buffer.getvalue(), engine_stamp(), versions, _environment(devices))
 
 
 class _FixedCodePickler(pickle.Pickler):
+    """Refuses any class, function or object that is not from one of the `_FIXED_CODE` packages."""
+
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         # Otherwise the bytes depend on which equal values are one object.
         self.fast = True
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> types.NotImplementedType:
         code = value if isinstance(value, type | types.FunctionType) else type(value)
-        is_fixed = str(code.__module__).partition(".")[0] in _FIXED_CODE
+        is_fixed = package_of(str(code.__module__)) in _FIXED_CODE
         if not is_fixed and value is not jax.tree_util.default_registry:
             raise pickle.PicklingError(code.__qualname__)
         return NotImplemented
 
 
-def _digest(content: bytes, *facts: Any) -> str:
+def _digest(content: bytes, *facts: object) -> str:
     return hashlib.sha256(content + repr(facts).encode()).hexdigest()
 
 
-def _setting(devices: Sequence[jax.Device]) -> list[Any]:
-    """All that the compiler sees beside the program."""
+def _environment(devices: Sequence[jax.Device]) -> list[object]:
+    """All that affects the compiler, apart from the program."""
     return [
         (jax.__version__, jaxlib.__version__, platform.python_version()),
         sorted(jax.config.values.items()),
@@ -75,7 +80,7 @@ def _setting(devices: Sequence[jax.Device]) -> list[Any]:
 
 @functools.cache
 def _processor() -> list[str]:
-    """The nodes of a cluster may share a home folder, but not their instruction sets."""
+    """Describe the CPU. The nodes of a cluster may share a home folder, but differ in their CPU."""
     try:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
     except OSError:

@@ -1,11 +1,13 @@
-"""`external`: a whole optimiser in plain Python, as an entrant in a sweep."""
+"""`external`: use a complete optimiser in plain Python as an algorithm of a sweep."""
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import NoReturn
+
+from jax import Array
 
 from jaxopt_meta.core import registry
-from jaxopt_meta.core.algorithm import Algorithm
+from jaxopt_meta.core.algorithm import Algorithm, Search
 from jaxopt_meta.core.settings import Settings
 
 _CALL = "optimiser(objective, lower, upper, budget, seed)"
@@ -14,21 +16,23 @@ _CALL = "optimiser(objective, lower, upper, budget, seed)"
 class External(Algorithm):
     """What `external` returns."""
 
-    optimiser: Callable[..., Any]
+    optimiser: Callable[..., object]
 
     def population_size(self, dim: int) -> int:
         return 1
 
-    def start(self, points: Any, values: Any, search: Any) -> Any:
+    def start(self, points: Array, values: Array, search: Search) -> NoReturn:
         raise TypeError(f"{label_of(self)} is an external optimiser, which runs only in sweep")
 
 
-def external(optimiser: Callable[..., Any]) -> Algorithm:
-    """Enter an optimiser in plain Python in `sweep`, under the same rules as any algorithm.
+def external(optimiser: Callable[..., object]) -> Algorithm:
+    """Let `sweep` run an optimiser in plain Python, under the same rules as any algorithm.
 
-    Each run calls `optimiser(objective, lower, upper, budget, seed)` and ignores what it returns.
-    `objective` takes a point or rows of points, and gives the values to minimise. It clips points
-    to the box, keeps the best one and the curve, and ends the run when the budget is spent.
+    Args:
+        optimiser: Each run calls `optimiser(objective, lower, upper, budget, seed)`, and ignores
+            what it returns. `objective` takes a point, [dim], or several, [count, dim], and returns
+            the values to minimise. It clips the points to the box, and records the best point and
+            the curve. It ends the run when the budget is spent.
 
     Example:
         >>> import numpy as np, jaxopt_meta as jm
@@ -57,6 +61,8 @@ def label_of(algorithm: Algorithm) -> str:
     return registry.name_of(algorithm)
 
 
-def _name(function: Any) -> str:
+def _name(function: object) -> str:
+    # A `functools.partial` has the name of the function that it wraps.
     function = getattr(function, "func", function)
-    return getattr(function, "__name__", type(function).__name__).replace("<lambda>", "external")
+    name = getattr(function, "__name__", type(function).__name__)
+    return name.replace("<lambda>", "external")

@@ -25,12 +25,12 @@ _LIBRARIES = ("abc", "builtins", "jax", "jaxlib", "jaxopt_meta", "numpy", "optax
 _DEEPEST = 12
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
     """Sixteen hexadecimal digits for the arrays, numbers and functions in `value`."""
     return _Reader(value, mutable=True).digest
 
 
-def code_digests(value: Any) -> dict[str, Any]:
+def code_digests(value: object) -> dict[str, Any]:
     """Digests of the functions and classes in `value`, with the values that they read.
 
     `state` also covers the lists, dicts and objects that a user's function reads; these may change
@@ -46,18 +46,18 @@ def code_digests(value: Any) -> dict[str, Any]:
 class _Reader:
     """Hashes what can be reached from a value, leaving out addresses, files and line numbers."""
 
-    def __init__(self, value: Any, *, mutable: bool) -> None:
+    def __init__(self, value: object, *, mutable: bool) -> None:
         self.met_bytecode = False
         self._mutable = mutable
         self._hash = hashlib.sha256()
-        self._opened: dict[int, Any] = {}
+        self._opened: dict[int, object] = {}
         self._read(value, 0)
         self.digest = self._hash.hexdigest()[:16]
 
-    def _write(self, *facts: Any) -> None:
+    def _write(self, *facts: object) -> None:
         self._hash.update(repr(facts).encode())
 
-    def _read(self, value: Any, depth: int) -> None:
+    def _read(self, value: object, depth: int) -> None:
         if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
             value = jax.random.key_data(value)
         if isinstance(value, np.ndarray | np.generic | jax.Array) and value.dtype != object:
@@ -75,7 +75,7 @@ class _Reader:
             if isinstance(value, tuple | list | dict):
                 del self._opened[id(value)]
 
-    def _parts(self, value: Any) -> Iterator[Any]:
+    def _parts(self, value: object) -> Iterator[object]:
         if isinstance(value, tuple | list):
             yield from value
         elif isinstance(value, dict):
@@ -108,7 +108,7 @@ class _Reader:
             if self._mutable:
                 yield _attributes(value)
 
-    def _function_parts(self, function: types.FunctionType) -> Iterator[Any]:
+    def _function_parts(self, function: types.FunctionType) -> Iterator[object]:
         code, variables = function.__code__, {}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):
@@ -124,7 +124,7 @@ class _Reader:
                 yield value
 
 
-def _attributes(value: Any) -> dict[str, Any] | None:
+def _attributes(value: object) -> dict[str, object] | None:
     """Without what this package's objects have only cached."""
     found, kind = getattr(value, "__dict__", None), type(value)
     if found is None or not _is_library(kind):
@@ -137,7 +137,7 @@ def _is_library(kind: type) -> bool:
     return str(kind.__module__).partition(".")[0] in _LIBRARIES
 
 
-def _methods(kind: type) -> list[Any]:
+def _methods(kind: type) -> list[object]:
     """Those that a class's author wrote, without the ones that `dataclass` adds."""
     return [
         member

@@ -13,7 +13,7 @@ _PACKAGE = Path(__file__).parents[2]
 
 @functools.cache
 def engine_stamp() -> str:
-    """For JAX and this package, whose source may change under one version number."""
+    """A digest of JAX's version and this package's source, which may change within a version."""
     stamp = hashlib.sha256(f"{jax.__version__} {jaxlib.__version__}".encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
         stamp.update(path.read_bytes())
@@ -21,8 +21,11 @@ def engine_stamp() -> str:
 
 
 def library_stamp(packages: set[str]) -> str:
-    """For those, NumPy and `packages`."""
-    names = sorted(packages | {"numpy"})
-    versions = [getattr(sys.modules.get(name), "__version__", None) for name in names]
-    stamp = [engine_stamp(), *sorted(version for version in versions if isinstance(version, str))]
+    """A digest of `engine_stamp` and of the versions of NumPy and `packages`."""
+    versions = []
+    for name in packages | {"numpy"}:
+        version = getattr(sys.modules.get(name), "__version__", None)
+        if isinstance(version, str):
+            versions.append(version)
+    stamp = [engine_stamp(), *sorted(versions)]
     return hashlib.sha256(repr(stamp).encode()).hexdigest()[:16]
