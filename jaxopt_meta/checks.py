@@ -1,8 +1,10 @@
 """Checks on users' arguments, with messages that name the argument, the value and the fix."""
 
 import difflib
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Iterable
 from typing import Any, TypeGuard
 
@@ -15,6 +17,16 @@ _MOST_SHOWN_NAMES = 50
 def is_traced(tree: object) -> bool:
     """Whether JAX is tracing any leaf of a pytree, so that its value is not known yet."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def warn_caller(message: str) -> None:
+    """Give a warning that points at the user's own line, however deep in the package it arises."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("jaxopt_meta."):
+        level += 1
+        frame = frame.f_back
+    warnings.warn(message, stacklevel=level)
 
 
 def whole_number(name: str, value: object, minimum: int = 1) -> int:

@@ -76,7 +76,7 @@ def test_only_the_engine_and_the_core_step_an_algorithm():
 def test_only_two_files_read_bytecode():
     pattern = re.compile(r"^import dis$|\.co_(code|names|consts)\b", re.MULTILINE)
     readers = {name for name, path in MODULES.items() if pattern.search(path.read_text())}
-    assert readers == {"backend.reading", "sweeping.resuming.digests"}
+    assert readers == {"backend.inspection.reading", "sweeping.resuming.digests"}
 
 
 def test_no_folder_is_a_heap():

@@ -193,8 +193,14 @@ def _usable_memory(devices: tuple[jax.Device, ...]) -> int:
 
 
 def host_memory() -> int:
-    """The bytes of this machine's memory, or its container's limit if that is lower."""
+    """The bytes of this machine's memory, or the limit of its container or of this process."""
     limits = []
+    with contextlib.suppress(ImportError):
+        import resource  # Windows lacks it.
+
+        address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
+        if address_space != resource.RLIM_INFINITY:
+            limits.append(address_space)
     with contextlib.suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with contextlib.suppress(AttributeError, OSError):

@@ -14,7 +14,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxopt_meta.aliases import AnyArray
-from jaxopt_meta.backend.reading import numbers_read_by
+from jaxopt_meta.backend.inspection.reading import numbers_read_by
 
 _Leaf = TypeVar("_Leaf")
 _WIDE_TYPES = frozenset(map(np.dtype, (np.float64, np.int64, np.complex128)))

@@ -9,7 +9,6 @@ import contextlib
 import dataclasses
 import functools
 import itertools
-import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr
 from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.backend import compat, numpy_data
 from jaxopt_meta.backend.program_key import ProgramKey, program_key
+from jaxopt_meta.checks import warn_caller
 
 _TRACING_ERRORS = (
     jax.errors.ConcretizationTypeError,
@@ -93,11 +93,10 @@ def trace_now(function: Callable[..., PyTree], arguments: PyTree, code: UserCode
             again = _trace(function, arguments)
             is_random = program_key(again.closed).digest != program_key(trace.closed).digest
     if is_random:
-        warnings.warn(
+        warn_caller(
             f"{code.name} draws from np.random or another generator, or reads something else that "
             "changes at every call. Such code runs only while JAX traces it, so every evaluation "
-            f"gets the same numbers: {code.if_random}",
-            stacklevel=1,
+            f"gets the same numbers: {code.if_random}"
         )
     return trace
 

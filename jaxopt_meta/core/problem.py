@@ -39,7 +39,8 @@ class Problem:
         name: Names the problem in results, and seeds its runs. Defaults to the function's name.
         optimum: The best value, if known. Errors are measured from it.
         dim: The number of variables. Scalar bounds need it, or `x0`.
-        args: Data for `fn` and the constraints. Changing it does not recompile.
+        args: A tuple or a list of data for `fn` and the constraints.
+            Changing it does not recompile.
         constraints: `g(x, *args)`, returning numbers that are all <= 0 at a feasible point. Or
             SciPy's `LinearConstraint` or `NonlinearConstraint`, or a list of any of these.
         equalities: `h(x, *args)`, returning numbers that are all 0 at a feasible point.
@@ -76,7 +77,7 @@ class Problem:
         name: str | None = None,
         optimum: float | None = None,
         dim: int | None = None,
-        args: tuple[object, ...] = (),
+        args: tuple[object, ...] | list[object] | None = (),
         constraints: object = None,
         equalities: object = None,
         equality_tolerance: float = 1e-4,
@@ -93,7 +94,7 @@ class Problem:
         if not callable(fn):
             fix = f": for a built-in one, pass problem({fn!r})" if isinstance(fn, str) else ""
             raise TypeError(f"fn must be a function of one candidate, got {fn!r:.200}{fix}")
-        if not isinstance(args, tuple):
+        if not isinstance(args, tuple | list | None):
             raise TypeError(f"args must be a tuple, as in args=(data,), got {type(args).__name__}")
         self.name = _checked_name(name, fn)
         self.optimum = None if optimum is None else real_number("optimum", optimum)
@@ -107,7 +108,7 @@ class Problem:
             as_function("constraints", constraints, self._tolerance),
             as_function("equalities", equalities, self._tolerance),
         )
-        self._args = args
+        self._args = tuple(args or ())
         search_options = {"x0": x0, "scale": scale, "log_scale": log_scale}
         self._space = make_space(
             bounds, dim=dim, integrality=integrality, steps=steps, **search_options

@@ -14,7 +14,7 @@ import jax
 from jax.tree_util import GetAttrKey
 
 from jaxopt_meta.aliases import PyTree
-from jaxopt_meta.backend.libraries import THIS_PACKAGE, package_of
+from jaxopt_meta.backend.inspection.libraries import THIS_PACKAGE, package_of
 from jaxopt_meta.backend.program_key import ProgramKey
 from jaxopt_meta.checks import boolean, real_number, unknown_name, whole_number
 from jaxopt_meta.core.optimizer import Optimizer

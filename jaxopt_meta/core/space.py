@@ -170,7 +170,7 @@ def make_space(
     log_scale: PyTree = None,
 ) -> Space:
     """Check a user's description of the variables, and flatten it. See `minimize` for each part."""
-    lower, upper = _lower_and_upper(bounds, x0)
+    lower, upper = _lower_and_upper(bounds, x0, dim)
     given = {"x0": x0, "bounds' lower": lower, "bounds' upper": upper}
     if isinstance(bounds, dict):
         layout = _common_layout({"bounds": lower} | given, dim)
@@ -203,13 +203,13 @@ def make_space(
     return space
 
 
-def _lower_and_upper(bounds: object, x0: PyTree) -> tuple[PyTree, PyTree]:
+def _lower_and_upper(bounds: object, x0: PyTree, dim: int | None) -> tuple[PyTree, PyTree]:
     """The two bounds in the user's form. Both are None if there is no box."""
     if bounds is None and x0 is None:
         raise ValueError("give bounds=(lower, upper), or x0= for an algorithm that needs no box")
     if bounds is None:
         return None, None
-    lower, upper = split_bounds(bounds)
+    lower, upper = split_bounds(bounds, is_dim_given=dim is not None or x0 is not None)
     if lower is None or upper is None:
         raise ValueError(f"bounds must have both lower and upper bounds, got {bounds!r:.200}")
     return lower, upper

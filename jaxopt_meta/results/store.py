@@ -25,7 +25,14 @@ import pyarrow.parquet as pq
 from jaxopt_meta.files.csv_text import csv_bytes
 from jaxopt_meta.results.manifest import FORMAT, FORMAT_VERSION, Json
 from jaxopt_meta.results.run_table import RUN
-from jaxopt_meta.results.tables import CURVE_COLUMNS, SCHEMA, SOLUTION_COLUMNS, Tables, assemble
+from jaxopt_meta.results.tables import (
+    CURVE_COLUMNS,
+    SCHEMA,
+    SOLUTION_COLUMNS,
+    Tables,
+    assemble,
+    packed_runs,
+)
 
 MANIFEST = "manifest.json"
 RUNS = "runs.parquet"
@@ -171,6 +178,31 @@ def read_tables(folder: Path) -> Tables | None:
         curves=_read_table(_current_path(folder, _CURVES)),
         solutions=_read_table(_current_path(folder, _SOLUTIONS)),
     )
+
+
+def check_runs_table_is_not_lost(folder: Path, chunks: list[pa.Table]) -> None:
+    """Raise `DamagedTable` if `runs.parquet` is gone, and other files hold runs that it had."""
+    if _current_path(folder, RUNS).exists():
+        return
+    # The CSV is written after runs.parquet.
+    is_lost = (folder / CSV).exists()
+    # These are written before it, so a writer that was stopped may have left them.
+    for path in (folder / _SOLUTIONS, folder / _CURVES):
+        if path.exists() and not is_lost:
+            runs = _read_table(path)[RUN].drop_duplicates()
+            in_chunks = packed_runs(chunks).drop_duplicates()
+            is_lost = len(runs.merge(in_chunks)) < len(runs)
+    if is_lost:
+        raise DamagedTable(f"{folder / RUNS} is missing. Run the sweep again.")
+
+
+def is_csv_whole(folder: Path, runs: int) -> bool:
+    """Whether `runs.csv` is there, and has a complete line for its heading and for each run."""
+    try:
+        content = (folder / CSV).read_bytes()
+    except FileNotFoundError:
+        return False
+    return content.endswith(b"\n") and content.count(b"\n") > runs and b"\0" not in content
 
 
 def write_tables(folder: Path, tables: Tables, manifest: Json) -> None:

@@ -14,7 +14,7 @@ from jaxopt_meta.core.objectives.costs import skipped_cost
 from jaxopt_meta.core.objectives.python import OBJECTIVE, PythonObjective
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.engine.python_loop import Answers
-from jaxopt_meta.solving.pools import Pool, open_pool
+from jaxopt_meta.solving.workers.pools import Pool, open_pool
 
 # Gives the cost and the violation of the point in a row, and waits for them if necessary.
 _ResultOfRow = Callable[[int], tuple[float, float]]

@@ -1,7 +1,8 @@
 """`minimize`: one problem, one call."""
 
+import contextlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jaxopt_meta.aliases import AnyArray, PyTree
+from jaxopt_meta.backend import compat
 from jaxopt_meta.checks import boolean, is_traced
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.problem import Problem
@@ -36,7 +38,7 @@ def minimize(
     dim: int | None = None,
     x0: PyTree = None,
     scale: PyTree = None,
-    args: tuple[Any, ...] = (),
+    args: tuple[object, ...] | list[object] | None = (),
     constraints: object = None,
     equalities: object = None,
     equality_tolerance: float = 1e-4,
@@ -85,7 +87,7 @@ def minimize(
             shape, which may be any pytree of arrays.
         scale: The first step size of the default and the evolution strategies. One number,
             or one for each variable. Without bounds it is 1 by default.
-        args: A tuple of arrays or pytrees, passed on to `fn` and the constraints.
+        args: A tuple or a list of arrays or pytrees, passed on to `fn` and the constraints.
         constraints: `g(x, *args)`, returning numbers that are all <= 0 at a feasible point. A
             feasible point beats an infeasible one; of two infeasible ones, the less violating wins.
             Or SciPy's `LinearConstraint` or `NonlinearConstraint`, or a list of any of these.
@@ -127,6 +129,7 @@ def minimize(
 
     Raises:
         ValueError, TypeError: For bad arguments, before anything is compiled.
+        MemoryError: If the runs cannot fit in memory.
         BaseException: What your functions raise, or Ctrl-C. With `jit=False`, `callback`,
             `progress` or `time_limit`, the `Result` until then is its `best_so_far`.
 
@@ -183,10 +186,11 @@ def minimize(
     supervisor = Supervisor(
         callback, progress, time_limit, budget=options.budget, noisy=problem.stochastic
     )
-    result, first_scores = _run(options, supervisor)
-    if is_traced(result):
-        return without_gradient(result)
-    on_host = in_numpy(result)
+    with _explaining_lack_of_memory():
+        result, first_scores = _run(options, supervisor)
+        if is_traced(result):
+            return without_gradient(result)
+        on_host = in_numpy(result)
     supervisor.finish(on_host)
     check_values(problem, on_host, np.asarray(first_scores), traced=bool(options.jit))
     # Without 64-bit types, JAX would narrow a 64-bit array as soon as the user computed with it.
@@ -229,6 +233,19 @@ def _run(options: Options, supervisor: Supervisor) -> tuple[Result, AnyArray]:
         polishes = job.polisher is not None
         objective = problem._objective(job.dtype, options.slice_size, with_derivatives=polishes)
         return run_compiled(job, objective, supervisor, widened=widens)
+
+
+@contextlib.contextmanager
+def _explaining_lack_of_memory() -> Iterator[None]:
+    try:
+        yield
+    except jax.errors.JaxRuntimeError as error:
+        if not compat.is_out_of_memory(error):
+            raise
+        raise MemoryError(
+            "minimize ran out of memory: use fewer runs or a smaller population, or evaluate fewer "
+            f"candidates at once with slice_size= ({error})"
+        ) from error
 
 
 def _check_is_outermost(options: Options, job: Job, supervisor: Supervisor) -> None:

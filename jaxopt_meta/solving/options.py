@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxopt_meta.aliases import AnyArray
+from jaxopt_meta.backend.machine import byte_text, host_memory
 from jaxopt_meta.checks import boolean, is_traced, real_number, whole_number
 from jaxopt_meta.core.algorithm import Algorithm, check_fit, checked_budget, identified
 from jaxopt_meta.core.objectives.costs import CostScale
@@ -24,6 +25,9 @@ from jaxopt_meta.solving.noise import reserve_of
 from jaxopt_meta.solving.polish import polisher_of
 
 _MOST_VARIABLES_OF_CMAES = 200
+_ALWAYS_AVAILABLE_BYTES = 2**28
+_BYTES_OF_A_RECORD = 64
+_BYTES_OF_A_RESULT = 500
 
 
 @dataclasses.dataclass
@@ -78,8 +82,10 @@ class Options:
         polisher = None
         if self.polish is not None:
             polisher = polisher_of(as_optimizer("polish", self.polish), space, dtype)
+        algorithm = self._algorithm()
+        self._check_size(algorithm)
         return Job(
-            algorithm=identified(cast_floats(self._algorithm(), dtype), space),
+            algorithm=identified(cast_floats(algorithm, dtype), space),
             space=space,
             key=self._key(),
             name=name_word(problem.name),
@@ -119,6 +125,24 @@ class Options:
         algorithm = as_algorithm("auto" if given is None else given)
         check_fit(algorithm, self.problem._space)
         return algorithm
+
+    def _check_size(self, algorithm: Algorithm) -> None:
+        """Refuse at once what certainly cannot fit."""
+        dim, runs, itemsize = self.problem.dim, self.runs or 1, self.dtype.itemsize
+        population = algorithm.population_size(dim)
+        # A run holds at least two copies of its population's points and values.
+        of_one_run = 2 * population * (dim + 1) * itemsize
+        if self.jit:
+            needed = runs * (of_one_run + _BYTES_OF_A_RECORD)
+        else:
+            # These runs follow one another, and only their results are kept.
+            needed = of_one_run + runs * (_BYTES_OF_A_RESULT + (dim + population) * itemsize)
+        if needed > _ALWAYS_AVAILABLE_BYTES and needed > (available := _available_memory()):
+            raise MemoryError(
+                f"runs={runs:,} with a population of {population:,} and {dim:,} variables needs at "
+                f"least {byte_text(needed)}, but there is only {byte_text(available)}: use fewer "
+                "runs or a smaller population. A sweep makes many runs a batch at a time"
+            )
 
     def _key(self) -> Array:
         seed = self.seed
@@ -166,6 +190,12 @@ def _checkpoints(budget: int | Array) -> AnyArray:
     shares = checkpoints(10**6) / 10**6
     counts = jnp.clip((shares * budget).astype(budget.dtype), 1, budget)
     return counts.at[-1].set(budget)
+
+
+def _available_memory() -> int:
+    """The larger of the host's memory and the default device's."""
+    statistics = jax.devices()[0].memory_stats() or {}
+    return max(host_memory(), statistics.get("bytes_limit", 0))
 
 
 def _library_for(numbers: object) -> types.ModuleType:

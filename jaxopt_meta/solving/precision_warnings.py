@@ -13,7 +13,7 @@ import numpy as np
 from jax.typing import DTypeLike
 
 from jaxopt_meta.aliases import AnyArray
-from jaxopt_meta.backend.reading import numbers_read_by
+from jaxopt_meta.backend.inspection.reading import numbers_read_by
 from jaxopt_meta.checks import is_traced
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.scores import worst_score

@@ -2,14 +2,19 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
 
+from jaxopt_meta.backend.machine import byte_text, host_memory
 from jaxopt_meta.core.algorithm import Algorithm
 from jaxopt_meta.core.registry import as_algorithm
 from jaxopt_meta.sweeping.plain.external import label_of
+
+# With the result of one run.
+_BYTES_OF_A_VARIANT = 5000
 
 
 class GridLabel(str):
@@ -18,11 +23,15 @@ class GridLabel(str):
     point: dict[str, Any]
 
 
-def grid(algorithm: str | Algorithm, /, **values: Any) -> dict[str, Algorithm]:
+def grid(algorithm: str | Algorithm, /, **values: object) -> dict[str, Algorithm]:
     """Every combination of hyperparameter values, as a dict from label to algorithm for `sweep`.
 
     A hyperparameter given as a list becomes a column of the results; one given as a single value
     holds for all. Variants that differ only in real numbers share one compiled program.
+
+    Args:
+        algorithm: An algorithm, or its name.
+        **values: For each hyperparameter, a list of values or a single value.
 
     Example:
         >>> import jaxopt_meta as jm
@@ -34,19 +43,19 @@ def grid(algorithm: str | Algorithm, /, **values: Any) -> dict[str, Algorithm]:
 
 
 def named_grid(name: str, base: Algorithm, values: dict[str, Any]) -> dict[str, Algorithm]:
-    axes = {
-        parameter: _axis(parameter, given)
-        for parameter, given in values.items()
-        if isinstance(given, Iterable) and not isinstance(given, str) and _has_length(given)
-    }
+    """`grid`, with `name` at the start of every label."""
+    lists = {parameter: given for parameter, given in values.items() if _is_a_list(given)}
+    _check_size([len(given) for given in lists.values() if isinstance(given, Sized)])
+    axes = {parameter: _axis(parameter, given) for parameter, given in lists.items()}
+    _check_size([len(axis) for axis in axes.values()])
     variants: dict[str, Algorithm] = {}
-    for combination in itertools.product(*map(enumerate, axes.values())):
-        chosen = dict(zip(axes, combination, strict=True))
-        changes = values | {parameter: value for parameter, (_, value) in chosen.items()}
-        variant = dataclasses.replace(base, **changes)  # type: ignore[type-var]
+    for indices in itertools.product(*(range(len(axis)) for axis in axes.values())):
+        index_of = dict(zip(axes, indices, strict=True))
+        chosen = {parameter: axes[parameter][index] for parameter, index in index_of.items()}
+        variant = dataclasses.replace(base, **values | chosen)  # type: ignore[type-var]
         point = {
-            parameter: _on_axis(getattr(variant, parameter), place, axes[parameter])
-            for parameter, (place, _) in chosen.items()
+            parameter: _on_axis(getattr(variant, parameter), index, axes[parameter])
+            for parameter, index in index_of.items()
         }
         label = GridLabel(variant_label(name, point))
         label.point = point
@@ -61,28 +70,48 @@ def variant_label(name: str, point: Mapping[str, Any]) -> str:
     return f"{name}({settings})" if point else name
 
 
-def _has_length(given: Any) -> bool:
-    return getattr(given, "ndim", 1) > 0
+def _is_a_list(given: object) -> bool:
+    is_scalar_array = getattr(given, "ndim", None) == 0
+    return isinstance(given, Iterable) and not isinstance(given, str) and not is_scalar_array
 
 
-def _axis(parameter: str, given: Iterable[Any]) -> list[Any]:
-    axis = np.asarray(given).tolist() if hasattr(given, "ndim") else list(given)
+def _check_size(lengths: list[int]) -> None:
+    count = math.prod(lengths)
+    if count > _most_variants():
+        raise MemoryError(
+            f"a grid of {count:,} or more variants, with one run of each, does not fit in this "
+            f"machine's {byte_text(host_memory())}: give fewer values"
+        )
+
+
+def _most_variants() -> int:
+    return host_memory() // _BYTES_OF_A_VARIANT
+
+
+def _axis(parameter: str, given: Iterable[object]) -> list[object]:
+    if hasattr(given, "ndim"):
+        given = np.asarray(given).tolist()
+    # A generator may never end.
+    axis = list(itertools.islice(given, _most_variants() + 1))
     if not axis:
         raise ValueError(f"{parameter} has no values: give at least one")
     return axis
 
 
-def _on_axis(value: Any, place: int, axis: list[Any]) -> Any:
-    """Functions of one name, such as Optax schedules, are told apart by their place."""
+def _on_axis(value: object, index: int, axis: list[object]) -> object:
+    """What a label shows. Functions of one name, such as Optax schedules, get their position."""
     shown = _shown(value)
-    is_ambiguous = callable(value) and list(map(_shown, axis)).count(shown) > 1
-    return f"{shown} {place + 1}" if is_ambiguous else shown
+    if callable(value) and [_shown(each) for each in axis].count(shown) > 1:
+        return f"{shown} {index + 1}"
+    return shown
 
 
-def _shown(value: Any) -> Any:
+def _shown(value: object) -> object:
     if isinstance(value, float):
-        # Hides the noise of np.linspace, such as 0.30000000000000004.
+        # This hides the rounding of np.linspace, as in 0.30000000000000004.
         return float(f"{value:.15g}")
     if value is None or isinstance(value, int | str):
         return value
-    return getattr(value, "__name__", type(value).__name__) if callable(value) else repr(value)
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
+    return repr(value)

@@ -183,6 +183,13 @@ def compile_groups(request: Request, *, wide: bool) -> list[CompileGroup]:
     return groups
 
 
+def user_code_of(groups: list[CompileGroup]) -> list[object]:
+    """The algorithms, and the functions and the data of the problems that are not built in."""
+    problems = {problem: None for group in groups for problem in group.problem_set.problems}
+    own = [(problem._functions, problem._args) for problem in problems if not problem._built_in]
+    return [*(group.variants for group in groups), *own]
+
+
 def title(label: str, dim: int) -> str:
     return f"{label} with {dim:,} variables"
 

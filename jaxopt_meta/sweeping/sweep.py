@@ -1,10 +1,13 @@
 """`sweep`: algorithms x problems x runs, in one call."""
 
+import contextlib
 import functools
 import os
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
+
+from jax.typing import DTypeLike
 
 from jaxopt_meta.backend.machine import (
     Machine,
@@ -32,21 +35,21 @@ from jaxopt_meta.sweeping.threads import run_in_threads
 
 
 def sweep(
-    algorithms: Any,
-    problems: Any,
+    algorithms: object,
+    problems: object,
     *,
     dim: int | Sequence[int] | None = None,
     runs: int | None = None,
     budget: int | None = None,
     seed: int = 0,
-    dtype: Any = "float64",
+    dtype: DTypeLike | None = "float64",
     target: Thresholds = None,
     target_error: Thresholds = None,
     stop_at_target: bool = False,
     checkpoints: int | None = None,
     out: str | os.PathLike[str] | None = None,
     batching: str = "auto",
-    device: Any = None,
+    device: object = None,
     max_memory: int | str | None = None,
     workers: int | None = None,
     client: Any = None,
@@ -77,7 +80,8 @@ def sweep(
         batching: "chunked" runs many small batches, for a CPU; "wide" runs few large ones, for an
             accelerator; "auto" chooses.
         device: "cpu", "gpu", "gpu:1", a JAX device or a list; by default all that JAX prefers.
-        max_memory: Working memory for each device, in bytes or as in "4GB".
+        max_memory: Working memory for each device, in bytes or as in "4GB". On a GPU, JAX still
+            reserves most of the card, unless XLA_PYTHON_CLIENT_PREALLOCATE=false is set.
         workers: Processes for problems with `jit=False` and for `external` optimisers; -1 gives one
             for each core. With `client`, how many workers to plan for; by default at least 16.
         client: A `distributed.Client`, whose workers then do the computing.
@@ -107,13 +111,13 @@ def sweep(
     if workers is not None:
         workers = core_count() if workers == -1 and not client else whole_number("workers", workers)
     folder = None if out is None else as_folder("out", out)
-    machine, carry_out = _engine(client, device, batching, max_memory, workers)
+    machine, carry_out = _machine_and_scheduler(client, device, batching, max_memory, workers)
     warn_if_slow(machine, request.dtype)
     check_size(request, machine)
-    with (
-        Fingerprints(request, thorough=out is not None) as fingerprints,
-        open_run_store(make_manifest(request, machine, fingerprints), folder) as run_store,
-    ):
+    with contextlib.ExitStack() as contexts:
+        fingerprints = contexts.enter_context(Fingerprints(request, thorough=out is not None))
+        manifest = make_manifest(request, machine, fingerprints)
+        run_store = contexts.enter_context(open_run_store(manifest, folder, request.problems))
         plan = make_plan(request, machine, run_store.missing(), workers)
         total = sum(group.problem_set.budget * task.size for group, tasks in plan for task in tasks)
         with meter(progress, total, str(machine)) as advance:
@@ -125,8 +129,8 @@ def sweep(
     return results
 
 
-def _engine(
-    client: Any, device: Any, batching: str, max_memory: Any, workers: int | None
+def _machine_and_scheduler(
+    client: Any, device: Any, batching: str, max_memory: int | str | None, workers: int | None
 ) -> tuple[Machine, Callable[[Plan, ResultCollector], None]]:
     if client is None:
         devices = local_devices(device)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy import interpolate, sparse
 
-from jaxopt_meta.backend.reading import read
+from jaxopt_meta.backend.inspection.reading import read
 
 
 @dataclasses.dataclass(slots=True)

@@ -1,6 +1,7 @@
 """`Problem`, its bounds, and which problems share a compiled program."""
 
 import pickle
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +32,11 @@ pytestmark = pytest.mark.filterwarnings("error")
         ((0, [1, 2]), [0, 0], [1, 2]),
         (([-1], [1]), [-1], [1]),
         (scipy.optimize.Bounds([0, 1], [2, 3]), [0, 1], [2, 3]),
+        (scipy.optimize.Bounds([0], [2]), [0], [2]),
+        ([(1, 1), (5, 10)], [1, 5], [1, 10]),
+        (([1, 1], [5, 10]), [1, 1], [5, 10]),
+        ([[1, 1], [0, 5]], [1, 0], [1, 5]),
+        ([[-5, 5], [-5, 5]], [-5, -5], [5, 5]),
         ([(0, 1)], [0], [1]),
         ([(-5, 10), (0, 15)], [-5, 0], [10, 15]),
         ([(0, 1), (2, 2)], [0, 2], [1, 2]),
@@ -47,11 +53,52 @@ def test_bounds_are_two_sides_or_scipys_pairs(bounds, lower, upper):
 
 
 @pytest.mark.parametrize(
-    "table", [((0, 1), (2, 3)), [[0, 1], [2, 3]], np.array([[0, 1], [2, 3]]), [(0, 0), (1, 1)]]
+    "table",
+    [
+        ((0, 1), (2, 3)),
+        [[0, 1], [2, 3]],
+        np.array([[0, 1], [2, 3]]),
+        [[1, 1], [5, 10]],
+        ((0, 5), (0, 9)),
+    ],
 )
 def test_a_table_that_may_be_pairs_or_sides_is_refused(table):
-    with pytest.raises(ValueError, match="SciPy-style pairs or two sides"):
+    with pytest.raises(ValueError, match=r"SciPy-style pairs or \(lower, upper\)"):
         jm.Problem(jnp.sum, table)
+
+
+@pytest.mark.parametrize("bounds", [[(1.0, 1.0), (2.0, 2.0)], ([1, 2], [1, 2])])
+def test_a_spelling_that_fixes_both_variables_holds_and_is_warned_of(bounds):
+    with pytest.warns(UserWarning, match="fixes both variables"):
+        assert np.array(jm.Problem(jnp.sum, bounds).bounds).tolist() == [[1, 2], [1, 2]]
+
+
+@given(st.lists(st.integers(0, 3), min_size=4, max_size=4))
+def test_a_valid_box_of_two_variables_is_read_as_it_is_spelt(numbers):
+    first, second = sorted(numbers[:2]), sorted(numbers[2:])
+    lower, upper = [first[0], second[0]], [first[1], second[1]]
+    for bounds in ([tuple(first), tuple(second)], (lower, upper)):
+        with warnings.catch_warnings(action="ignore" if lower == upper else "error"):
+            assert np.array(jm.Problem(jnp.sum, bounds).bounds).tolist() == [lower, upper]
+
+
+def test_traced_pairs_are_pairs():
+    def box(high):
+        return jm.Problem(jnp.sum, [(0, high), (2, 3)]).bounds
+
+    assert np.array(jax.jit(box)(1.0)).tolist() == [[0, 2], [1, 3]]
+
+
+@pytest.mark.parametrize("jit", [True, False])
+def test_args_and_scalar_bounds_are_read_as_scipy_reads_them(jit):
+    def parabola(x, centre, height):
+        return (x[0] - centre) ** 2 + height
+
+    given = {"bounds": scipy.optimize.Bounds([0], [2]), "args": [0.5, 3.0]}
+    theirs = scipy.optimize.differential_evolution(parabola, **given, seed=0)
+    ours = jm.minimize(parabola, **given, jit=jit, algorithm="de", budget=1000)
+    np.testing.assert_allclose([*ours.x, ours.fun], [*theirs.x, theirs.fun], atol=1e-3)
+    assert jm.Problem(jnp.sum, scipy.optimize.Bounds(0, 2), dim=3, args=None).dim == 3
 
 
 def test_a_dict_names_its_pairs_and_may_leave_names_out_of_integrality():

@@ -139,3 +139,17 @@ def test_the_command_line_takes_a_scheduler(client, capsys):
     command = "run -a random_search --problems sphere --dim 2 --runs 1 --budget 9 --no-cache"
     assert main([*command.split(), "--scheduler", client.scheduler.address]) == 0
     assert "Device: Dask" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("jit", [True, False])
+def test_workers_get_a_modules_variables_as_they_are_here(client, jit, tmp_path, monkeypatch):
+    (tmp_path / f"scaled_{jit}.py").write_text("SCALE = 1.0\ndef f(x): return SCALE + 0 * x[0]\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    client.run(exec, f"import sys; sys.path.append({str(tmp_path)!r})")
+    model = __import__(f"scaled_{jit}")
+    problem = jm.Problem(model.f, (0, 1), dim=1, jit=jit)
+    for scale in (2.0, 3.0):
+        model.SCALE = scale
+        results = jm.sweep("random_search", problem, runs=1, budget=2, client=client)
+        assert results.runs.best.tolist() == [scale]

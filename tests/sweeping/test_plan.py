@@ -139,3 +139,15 @@ def test_slow_float64_is_pointed_out(kind, is_slow, recwarn):
     for dtype in ("float32", "float64"):
         warn_if_slow(machine, np.dtype(dtype))
     assert [kind in str(warning.message) for warning in recwarn] == [True] * is_slow
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        dict.fromkeys(["inertia", "cognitive", "social"], np.linspace(0, 1, 10_000)),
+        {"population": range(2, 10**12)},
+    ],
+)
+def test_a_grid_that_cannot_fit_is_refused(values):
+    with pytest.raises(MemoryError, match="variants"):
+        jm.grid("pso", **values)

@@ -156,6 +156,32 @@ def test_damaged_tables_are_not_given_up_to_a_smaller_sweep(whole, tmp_path):
     assert (tmp_path / "runs.parquet").exists()
 
 
+@pytest.mark.parametrize("lost", [["runs.parquet"], ["runs.parquet", "runs.csv"]], ids=str)
+def test_a_missing_runs_table_does_not_cost_the_other_tables(whole, tmp_path, lost):
+    whole.save(tmp_path)
+    for name in lost:
+        (tmp_path / name).unlink()
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match=r"runs\.parquet is missing.*all the algorithms"):
+        small_sweep(out=tmp_path, runs=2)
+    assert contents(tmp_path) == before
+    with pytest.warns(UserWarning, match="damaged or missing"):
+        small_sweep(out=tmp_path)
+    assert_same_tables(jm.load(tmp_path), whole)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda b: b[:-9], lambda b: b[: b.index(b"\n") + 1], lambda b: b[:99] + bytes(9) + b[108:]],
+)
+def test_a_damaged_csv_is_written_again(whole, tmp_path, damage):
+    whole.save(tmp_path)
+    content = (tmp_path / "runs.csv").read_bytes()
+    (tmp_path / "runs.csv").write_bytes(damage(content))
+    small_sweep(out=tmp_path, runs=2)
+    assert (tmp_path / "runs.csv").read_bytes() == content
+
+
 def test_dying_between_any_two_renames_leaves_a_folder_that_loads_and_resumes(
     whole, tmp_path, monkeypatch
 ):

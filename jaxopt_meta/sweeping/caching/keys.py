@@ -14,7 +14,7 @@ from pathlib import Path
 import jax
 import jaxlib
 
-from jaxopt_meta.backend.libraries import package_of
+from jaxopt_meta.backend.inspection.libraries import package_of
 from jaxopt_meta.backend.machine import core_count
 from jaxopt_meta.backend.package_state import is_package_as_imported
 from jaxopt_meta.sweeping.resuming.installation import engine_stamp

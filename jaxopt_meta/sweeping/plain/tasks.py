@@ -1,52 +1,55 @@
 """Carrying out the tasks that call plain Python, in the caller's thread or on processes."""
 
 import concurrent.futures
+import contextlib
 import functools
 import itertools
 import math
-import pickle
-import signal
 import time
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxopt_meta.backend.x64 import in_x64
 from jaxopt_meta.engine.python_loop import PythonLoop
-from jaxopt_meta.numerics.precision import has_x64
 from jaxopt_meta.solving.evaluator import Evaluator
-from jaxopt_meta.solving.pools import processes
+from jaxopt_meta.solving.workers import receiving
+from jaxopt_meta.solving.workers.processes import Processes
+from jaxopt_meta.solving.workers.sending import GeneratorWarning, shipment_of
 from jaxopt_meta.sweeping import runner
 from jaxopt_meta.sweeping.blocks import Block, FinishedRuns, ReportProgress, block_of
 from jaxopt_meta.sweeping.collector import HEARTBEAT_SECONDS, ResultCollector
-from jaxopt_meta.sweeping.groups import CompileGroup
+from jaxopt_meta.sweeping.groups import CompileGroup, user_code_of
 from jaxopt_meta.sweeping.plain.external_run import run_external
 from jaxopt_meta.sweeping.plan import Plan, Task
 from jaxopt_meta.sweeping.resuming.snapshots import Snapshot, restored, to_host
 
-# All wait for the slowest of the points that they got together, so each gets several.
+# All workers wait for the slowest point of a round, so each gets several points in a round.
 _FEWEST_POINTS_A_WORKER = 8
-_received: dict[str, Any] = {}
 
 
 def run_plain(plan: Plan, collector: ResultCollector, workers: int) -> None:
-    """Carry out `plan`. Processes share an algorithm's points, and take external runs whole."""
-    batched = [(group, tasks) for group, tasks in plan if not group.is_external]
-    problems = {problem: None for group, _ in batched for problem in group.problem_set.problems}
+    """Carry out `plan`. Workers share our algorithms' points, and take external runs whole."""
+    ours = [(group, tasks) for group, tasks in plan if not group.is_external]
+    external = [(group, tasks) for group, tasks in plan if group.is_external]
+    problems = {problem: None for group, _ in ours for problem in group.problem_set.problems}
     with Evaluator(problems, workers=workers) as evaluator:
-        for group, tasks in plan if workers == 1 else batched:
+        for group, tasks in plan if workers == 1 else ours:
             for task in tasks:
-                report, pausing = (
-                    functools.partial(collector.spent, task),
-                    collector.keeps_snapshots,
-                )
-                result: Block | Snapshot = collector.begun(group, task)
-                while not isinstance(result, Block):
-                    result = run_task(group, task, report, result, evaluator, pausing=pausing)
-                    collector.enter(group, task, result)
-    if workers > 1 and len(batched) < len(plan):
-        _run_on_processes([part for part in plan if part[0].is_external], collector, workers)
+                _finish_task(group, task, collector, evaluator)
+    if workers > 1 and external:
+        _run_on_processes(external, collector, workers)
+
+
+def _finish_task(
+    group: CompileGroup, task: Task, collector: ResultCollector, evaluator: Evaluator
+) -> None:
+    report = functools.partial(collector.spent, task)
+    pausing = collector.keeps_snapshots
+    result: Block | Snapshot = collector.begun(group, task)
+    while not isinstance(result, Block):
+        result = run_task(group, task, report, result, evaluator, pausing=pausing)
+        collector.enter(group, task, result)
 
 
 def run_task(
@@ -108,45 +111,30 @@ def _restore(loop: PythonLoop, saved: Snapshot) -> int:
 
 
 def _run_on_processes(plan: Plan, collector: ResultCollector, workers: int) -> None:
-    import cloudpickle
-
-    try:
-        pickled = cloudpickle.dumps([group for group, _ in plan])
-    except Exception as error:
-        raise TypeError(
-            f"workers cannot be sent an optimiser, a problem, or something that they read "
-            f"({error}): open files and connections inside them, or leave workers out"
-        ) from error
+    """Give each run of an external optimiser, whole, to a worker."""
+    groups = [group for group, _ in plan]
+    shipment = shipment_of(groups, user_code_of(groups), "an optimiser or a problem")
     jobs = [(part, task) for part, (_, tasks) in enumerate(plan) for task in tasks]
-    pool, waiting = processes(min(workers, len(jobs)), _receive, pickled, has_x64()), iter(jobs)
-    running: dict[Any, tuple[int, Task]] = {}
-    try:
+    waiting = iter(jobs)
+    running: dict[concurrent.futures.Future, tuple[int, Task]] = {}
+    generator_warning = GeneratorWarning()
+    with contextlib.closing(Processes(min(workers, len(jobs)), shipment)) as processes:
         while True:
             for job in itertools.islice(waiting, 2 * workers - len(running)):
-                running[pool.submit(_work, *job)] = job
+                running[processes.submit(_work, *job)] = job
             if not running:
                 return
             done, _ = concurrent.futures.wait(running, HEARTBEAT_SECONDS, "FIRST_COMPLETED")
             for future in done:
                 part, task = running.pop(future)
-                collector.enter(plan[part][0], task, future.result())
+                block, used_generators = future.result()
+                collector.enter(groups[part], task, block)
+                generator_warning.note(used_generators)
             collector.waiting()
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
-def _receive(pickled: bytes, x64: bool) -> None:
-    # Ctrl-C reaches the whole group of processes, and is the parent's to handle.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Each process would claim most of a GPU's memory.
-    jax.config.update("jax_platforms", "cpu")
-    jax.config.update("jax_enable_x64", x64)
-    _received["pickled"] = pickled
-
-
-def _work(part: int, task: Task) -> Block | Snapshot:
-    # Unpacked here, so that a failure comes back as an ordinary exception.
-    if "groups" not in _received:
-        with jax.enable_x64():
-            _received["groups"] = pickle.loads(_received["pickled"])
-    return run_task(_received["groups"][part], task, lambda _: None, {}, pausing=False)
+def _work(part: int, task: Task) -> tuple[Block | Snapshot, list[str]]:
+    # Without 64-bit types, unpickling would narrow a float64 JAX array.
+    received = in_x64(receiving.received)()
+    block = run_task(received.value[part], task, lambda _: None, {}, pausing=False)
+    return block, received.reseed_used_generators()

@@ -58,7 +58,7 @@ def check_covers(new: Json, old: Json, folder: Path, error: Exception) -> None:
     has_all_problems = problems <= set(problems_by_key(new_settings))
     has_all_runs = old_settings["runs"] <= new_settings["runs"]
     if not (has_all_labels and has_all_problems and has_all_runs):
-        raise ValueError(f"{error}, with all the algorithms, problems and runs of its manifest")
+        raise ValueError(f"{error} Ask for all the algorithms, problems and runs of its manifest.")
     check_agrees(new, old, folder, labels, problems)
 
 

@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Hashable
 
-from jaxopt_meta.backend.reading import read
+from jaxopt_meta.backend.inspection.reading import read
 
 # For each piece of code, the values that it has been seen to change, such as a log of its calls.
 _outputs: dict[Hashable, set[str]] = collections.defaultdict(set)
@@ -28,6 +28,7 @@ class CodeChangeDetector:
 
     def note_outputs(self) -> None:
         """Take all that has changed since the first reading as the code's own doing."""
-        changes = read(self._roots).values.items() ^ self.reading.values.items()
+        before, now = self.reading, read(self._roots)
+        changes = (before.values | before.items).items() ^ (now.values | now.items).items()
         if changes:
             _outputs[self._key] |= {name for name, _ in changes}

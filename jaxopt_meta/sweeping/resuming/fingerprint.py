@@ -9,7 +9,7 @@ import contextlib
 import dataclasses
 import hashlib
 import sys
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, Self
 
 import jax
@@ -142,46 +142,78 @@ def code_of(settings: Settings, name: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def change(old: Json | None, new: Json, dtype: str) -> str | None:
-    """What differs between two fingerprints, going by all that they have in common."""
+    """Name what differs between two fingerprints, going by all that both hold. None if nothing."""
     if not old:
         return None
-    probed = "probes" in old and "probes" in new
-    read = "values" in old and "values" in new
-    named = _changed_name(old, new) if read else None
-    if probed and not _are_close(old["probes"], new["probes"], dtype):
-        return named or "its results"
-    if not read:
-        return None if _has_same_digests(old, new, probed) else "its digest"
+    both_probed = "probes" in old and "probes" in new
+    both_read = "values" in old and "values" in new
+    name = _changed_name(old, new) if both_read else None
+    if both_probed and not are_close(old["probes"], new["probes"], dtype):
+        return name or "its results"
+    if not both_read:
+        return None if _has_same_digests(old, new, both_probed) else "its digest"
     before, now = old["programs"], new["programs"]
-    differs = any(before[kind] != now[kind] for kind in before.keys() & now.keys())
-    if differs and old["libraries"] == new["libraries"]:
-        return named or "its traced program"
-    is_whole = not any(digest.endswith(_CALLS_BACK) for digest in now.values())
-    return None if before and before.items() <= now.items() and is_whole else named
+    program_differs = any(before[kind] != now[kind] for kind in before.keys() & now.keys())
+    if program_differs and old["libraries"] == new["libraries"]:
+        return name or "its traced program"
+    is_same_program = bool(before) and before.items() <= now.items()
+    if is_same_program and _shows_all(new):
+        return None
+    return name
+
+
+def unsure_name(old: Json, new: Json) -> str | None:
+    """A variable that differs, but that the code also changes by itself. None if there is none.
+
+    Args:
+        old, new: Two manifests' entries for one algorithm or problem.
+    """
+    before, now = old.get("function") or {}, new["function"]
+    if "values" not in before or "values" not in now or _shows_all(now):
+        return None
+    for name in sorted({*before["outputs"], *now["outputs"]}):
+        if name in before["values"] and before["values"][name] != now["values"].get(name):
+            return str(name)
+    return None
+
+
+def are_close(old: Sequence[str | float], new: Sequence[str | float], dtype: str) -> bool:
+    """Whether two lists of results are equal up to the rounding of `dtype`."""
+    before, now = np.array(old, float), np.array(new, float)
+    tolerance = 1e-9 if dtype == "float64" else 1e-4
+    return before.shape == now.shape and np.allclose(before, now, tolerance, 0, equal_nan=True)
+
+
+def _shows_all(fingerprint: Json) -> bool:
+    """Whether it has traced programs, and they show all that the code computes."""
+    digests = fingerprint["programs"].values()
+    return bool(digests) and not any(digest.endswith(_CALLS_BACK) for digest in digests)
 
 
 def _changed_name(old: Json, new: Json) -> str | None:
     outputs = {*old["outputs"], *new["outputs"]}
-    for aspect in ("values", "bytecode" if old["python"] == new["python"] else "outlines"):
-        for name, digest in new[aspect].items():
-            if name not in outputs and old[aspect].get(name, digest) != digest:
+    code = "bytecode" if old["python"] == new["python"] else "outlines"
+    for aspect in ("values", "items", code):
+        for name, digest in new.get(aspect, {}).items():
+            if name not in outputs and old.get(aspect, {}).get(name, digest) != digest:
                 return str(name)
+    # The digest of a dict covers its keys. If the code changes that, compare the keys one by one.
+    for name in sorted(old["values"].keys() ^ new["values"].keys()):
+        owner = name.rpartition(".")[0]
+        has_owner = owner in old["values"] and owner in new["values"]
+        if name not in outputs and owner in outputs and has_owner:
+            return str(name)
     return None
 
 
-def _has_same_digests(old: Json, new: Json, probed: bool) -> bool:
+def _has_same_digests(old: Json, new: Json, both_probed: bool) -> bool:
+    """For folders of the first release, and for built-in code."""
     if "code" not in old or "code" not in new:
         return False
     if old["python"] and new["python"] and old["python"] != new["python"]:
         return True
-    aspect = "code" if probed else "state"
+    aspect = "code" if both_probed else "state"
     return bool(old[aspect] == new[aspect])
-
-
-def _are_close(old: list[str], new: list[str], dtype: str) -> bool:
-    before, now = np.array(old, float), np.array(new, float)
-    tolerance = 1e-9 if dtype == "float64" else 1e-4
-    return before.shape == now.shape and np.allclose(before, now, tolerance, 0, equal_nan=True)
 
 
 def _described(detector: CodeChangeDetector, programs: dict[str, str] | None = None) -> Json:
@@ -192,6 +224,7 @@ def _described(detector: CodeChangeDetector, programs: dict[str, str] | None = N
         "modules": detector.reading.modules,
         "programs": programs or {},
         "values": detector.reading.values,
+        "items": detector.reading.items,
         "bytecode": detector.reading.code,
         "outlines": detector.reading.outlines,
         "outputs": sorted(detector.outputs),

@@ -1,6 +1,7 @@
 """The runs that a sweep has so far: in memory, or in a folder that it can resume from."""
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,12 +11,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.results import store
 from jaxopt_meta.results.manifest import Json, problems_by_key
 from jaxopt_meta.results.results import Results
 from jaxopt_meta.results.run_table import RUN
 from jaxopt_meta.results.tables import RUN_COLUMNS, Tables, assemble, packed_runs, places
 from jaxopt_meta.sweeping.resuming.agreement import check_agrees, check_covers
+from jaxopt_meta.sweeping.resuming.rechecking import recheck_unsure_code
 from jaxopt_meta.sweeping.resuming.snapshots import SnapshotStore
 
 _ENVIRONMENT = ("device", "batching", "form", "versions")
@@ -54,23 +57,30 @@ class RunStore:
 class FolderRunStore(RunStore):
     """Also writes the runs to a locked folder, beside those of earlier calls."""
 
-    def __init__(self, manifest: Json, folder: Path) -> None:
+    def __init__(self, manifest: Json, folder: Path, problems: list[Problem]) -> None:
         super().__init__(manifest)
-        self._folder, self.snapshots = folder, SnapshotStore(folder, manifest)
-        old = self._read() if store.taken_names(folder) else None
-        self._whole = manifest if old is None else _merged(old, manifest, self._held())
-        self._unfinished = [] if old is None else old.get("unfinished", [])
-        has_all = old is not None and not self.missing().any()
-        if old is not None and has_all:
-            # Nothing runs, so the results keep the device and versions that gave them.
+        self._folder = folder
+        self.snapshots = SnapshotStore(folder, manifest)
+        old = self._read(problems) if store.taken_names(folder) else None
+        # `_manifest` describes this call, and `_whole` describes all that the folder holds.
+        self._whole = manifest
+        # The calls that have left runs to do.
+        self._unfinished: list[Json] = []
+        self._needs_writing = True
+        if old is not None:
+            self._whole = _merged(old, manifest, self._held())
+            self._unfinished = old.get("unfinished", [])
+        if old is not None and not self.missing().any():
+            # Nothing runs, so the results keep the device and the versions that gave them.
             environment = {name: old[name] for name in (*_ENVIRONMENT, "earlier") if name in old}
-            self._manifest, self._whole = manifest | environment, self._whole | environment
-        is_tidy = (folder / store.CSV).exists() and not (folder / store.CHUNKS).exists()
-        self._is_settled = has_all and is_tidy and not (old or {}).get("partial")
-        if not has_all:
-            if (extent := _extent(manifest["settings"])) not in self._unfinished:
-                self._unfinished.append(extent)
-            store.write_manifest(folder, self._whole_manifest())
+            self._manifest = manifest | environment
+            self._whole |= environment
+            self._needs_writing = bool(old.get("partial")) or not self._is_tidy()
+            return
+        extent = _extent(manifest["settings"])
+        if extent not in self._unfinished:
+            self._unfinished.append(extent)
+        store.write_manifest(folder, self._whole_manifest())
 
     def add(self, packed: pa.Table) -> None:
         store.write_chunk(self._folder, packed)
@@ -78,21 +88,29 @@ class FolderRunStore(RunStore):
 
     def finish(self) -> Results:
         results = super().finish()
-        if not self._is_settled:
-            held, settings = self._held(), self._whole["settings"]
-            self._unfinished = [each for each in self._unfinished if _is_open(each, held, settings)]
-            tables = Tables(results.runs, results.curves, results.solutions)
-            if self._failed or _extent(settings) != _extent(self._manifest["settings"]):
-                tables = assemble(self._stored, self._packed, settings)
-            store.write_tables(self._folder, tables, self._whole_manifest())
+        if not self._needs_writing:
+            return results
+        held, settings = self._held(), self._whole["settings"]
+        self._unfinished = [each for each in self._unfinished if _is_open(each, held, settings)]
+        tables = Tables(results.runs, results.curves, results.solutions)
+        if self._failed or _extent(settings) != _extent(self._manifest["settings"]):
+            tables = assemble(self._stored, self._packed, settings)
+        store.write_tables(self._folder, tables, self._whole_manifest())
         return results
 
-    def _whole_manifest(self) -> Json:
-        unfinished = {"partial": True, "unfinished": self._unfinished}
-        return self._whole | unfinished if self._unfinished else self._whole
+    def _is_tidy(self) -> bool:
+        """Whether all runs are in the tables, and the CSV has them too."""
+        if self._stored is None or (self._folder / store.CHUNKS).exists():
+            return False
+        return store.is_csv_whole(self._folder, len(self._stored.runs))
 
-    def _read(self) -> Json | None:
-        """Take in the folder's runs, and return its manifest if there are any."""
+    def _whole_manifest(self) -> Json:
+        if not self._unfinished:
+            return self._whole
+        return self._whole | {"partial": True, "unfinished": self._unfinished}
+
+    def _read(self, problems: list[Problem]) -> Json | None:
+        """Take in the folder's runs. Return its manifest, or None if it has no runs."""
         folder = self._folder
         if not (folder / store.MANIFEST).exists():
             raise FileExistsError(
@@ -104,6 +122,7 @@ class FolderRunStore(RunStore):
             raise FileExistsError(f"{folder} holds results of no single sweep: name another folder")
         self._packed, damaged = store.read_chunks(folder)
         try:
+            store.check_runs_table_is_not_lost(folder, self._packed)
             self._stored = store.read_tables(folder)
         except store.DamagedTable as error:
             check_covers(self._manifest, old, folder, error)
@@ -113,28 +132,35 @@ class FolderRunStore(RunStore):
             check_agrees(self._manifest, old, folder, *_present(held))
         if (places(held, old["settings"]) < 0).any():
             raise ValueError(f"{folder} holds runs that its manifest lacks: name another folder")
+        if len(held):
+            stored = functools.partial(assemble, self._stored, self._packed, old["settings"])
+            recheck_unsure_code(problems, self._manifest, old, folder, functools.cache(stored))
         if damaged:
-            message = f"{folder} has damaged files: their runs are computed again"
+            message = f"{folder} has damaged or missing files: their runs are computed again"
             warnings.warn(message, stacklevel=6)
         for path in damaged:
-            path.unlink()
+            path.unlink(missing_ok=True)
         if self._stored is not None:
-            grids = {
-                name for each in old["settings"]["algorithms"].values() for name in each["grid"]
-            }
-            rebuilt = [name for name in grids if name not in RUN_COLUMNS]
-            runs = self._stored.runs.drop(columns=rebuilt, errors="ignore")
-            self._stored = self._stored._replace(runs=runs)
+            self._stored = _without_grid_columns(self._stored, old["settings"])
         return old if len(held) else None
 
 
 @contextlib.contextmanager
-def open_run_store(manifest: Json, folder: Path | None) -> Iterator[RunStore]:
+def open_run_store(
+    manifest: Json, folder: Path | None, problems: list[Problem]
+) -> Iterator[RunStore]:
     if folder is None:
         yield RunStore(manifest)
     else:
         with store.locked(folder):
-            yield FolderRunStore(manifest, folder)
+            yield FolderRunStore(manifest, folder, problems)
+
+
+def _without_grid_columns(tables: Tables, settings: Json) -> Tables:
+    """Those columns are made again from the manifest, for all runs."""
+    names = {name for algorithm in settings["algorithms"].values() for name in algorithm["grid"]}
+    made_again = [name for name in names if name not in RUN_COLUMNS]
+    return tables._replace(runs=tables.runs.drop(columns=made_again, errors="ignore"))
 
 
 def _present(held: pd.DataFrame) -> tuple[set[str], set[tuple[str, int]]]:

@@ -17,7 +17,6 @@ import math
 import numbers
 import os
 import re
-import sys
 import tempfile
 import types
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,7 +25,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxopt_meta.backend.libraries import THIS_PACKAGE, is_library, is_library_file, package_of
+from jaxopt_meta.backend.inspection import objects
+from jaxopt_meta.backend.inspection.libraries import (
+    is_library,
+    is_library_file,
+    package_of,
+)
 
 # The parts of a larger or deeper collection share one name and one digest.
 _MOST_NAMED_ITEMS = 32
@@ -36,7 +40,6 @@ _DEEPEST = 40
 _DEEPEST_IN_LIBRARIES = 3
 _PLAIN = numbers.Number | bytes | range | slice | enum.Enum | re.Pattern | np.dtype | None
 _TIMES = datetime.date | datetime.time | datetime.timedelta
-_NAMESPACES = ("SimpleNamespace", "Namespace")
 _NAME_LOADS = ("LOAD_GLOBAL", "LOAD_ATTR", "LOAD_METHOD")
 
 _Definition = type | types.FunctionType | types.ModuleType
@@ -48,6 +51,7 @@ class Reading(NamedTuple):
 
     Attributes:
         values: The digests of the data.
+        items: The digests of the single numbers and texts in short lists, such as `state[0 of 2]`.
         code: The digests of the bytecode of the user's functions.
         outlines: The digests of the names, floats and operators in those functions. Unlike the
             bytecode, these stay the same in a new version of Python.
@@ -56,6 +60,7 @@ class Reading(NamedTuple):
     """
 
     values: dict[str, str]
+    items: dict[str, str]
     code: dict[str, str]
     outlines: dict[str, str]
     libraries: set[str]
@@ -80,6 +85,12 @@ def numbers_read_by(code: object, most_objects: float = math.inf) -> list[np.nda
     return _NumberFinder(code, most_objects).numbers
 
 
+def modules_read_by(code: object) -> tuple[list[str], set[tuple[str, str]]]:
+    """Return the `modules` of a reading, and each (module, variable) that `code` can read."""
+    finder = _VariableFinder(code)
+    return finder.reading.modules, finder.variables
+
+
 class _Digests:
     """One running hash for each name."""
 
@@ -99,6 +110,7 @@ class _Digests:
 class _Reader:
     def __init__(self, roots: Mapping[str, object]) -> None:
         self._values = _Digests()
+        self._items = _Digests()
         self._code = _Digests()
         self._outlines = _Digests()
         self._libraries: set[str] = set()
@@ -114,6 +126,7 @@ class _Reader:
         self._read_module_attributes()
         self.reading = Reading(
             values=self._values.finished(),
+            items=self._items.finished(),
             code=self._code.finished(),
             outlines=self._outlines.finished(),
             libraries=self._libraries,
@@ -178,11 +191,11 @@ class _Reader:
         elif isinstance(value, jax.core.Tracer):
             self._write(name, "traced")
         else:
-            array = _as_array(value)
+            array = objects.as_array(value)
             if array is None:
                 return False
             self._write(name, array.shape, array.dtype.name)
-            self._read(name, _mask_or_labels(value), depth + 1, naming=False)
+            self._read(name, objects.mask_or_labels(value), depth + 1, naming=False)
             if array.dtype.hasobject:
                 self._read(name, array.tolist(), depth + 1, naming=False)
             else:
@@ -191,7 +204,7 @@ class _Reader:
 
     def _title(self, value: _Definition) -> str:
         """The name of a library's object. The user's own objects may be renamed freely."""
-        module = value.__name__ if isinstance(value, types.ModuleType) else _module_of(value)
+        module = value.__name__ if isinstance(value, types.ModuleType) else objects.module_of(value)
         if not is_library(module):
             return "own"
         self._libraries.add(package_of(module))
@@ -204,6 +217,8 @@ class _Reader:
             naming = naming and len(items) <= _MOST_NAMED_ITEMS
             for item in items:
                 self._read(name, item, depth + 1, naming)
+            if naming and isinstance(value, list):
+                self._read_single_items(name, value)
             return
 
         if isinstance(value, dict | types.MappingProxyType):
@@ -211,8 +226,8 @@ class _Reader:
             parts = dict(value)
         else:
             self._read(name, type(value), depth)
-            parts = _attributes(value)
-            if is_library(_module_of(type(value))) and not callable(value):
+            parts = objects.attributes_of(value)
+            if is_library(objects.module_of(type(value))) and not callable(value):
                 depth = max(depth, _DEEPEST - 2 * _DEEPEST_IN_LIBRARIES)
         naming = naming and len(parts) <= _MOST_NAMED_ITEMS and name.count(".") < _DEEPEST_NAME
         for key, part in parts.items():
@@ -220,6 +235,13 @@ class _Reader:
                 self._read(f"{name}.{key}", part, depth + 1)
             else:
                 self._read(name, part, depth + 1, naming=False)
+
+    def _read_single_items(self, name: str, items: list[object]) -> None:
+        """With these digests, an edit shows even if the code changes another item of the list."""
+        for index, item in enumerate(items):
+            is_temporary = isinstance(item, str) and item.startswith(self._temporary_folder)
+            if isinstance(item, int | float | str) and not is_temporary:
+                self._items.add(f"{name}[{index} of {len(items)}]", str(item))
 
     def _definition(self, name: str, value: _Definition) -> _NamedParts:
         """The parts of a module, a class or a function, each with its name."""
@@ -229,14 +251,14 @@ class _Reader:
         elif isinstance(value, type):
             for base in value.__mro__:
                 if not is_library(base.__module__):
-                    for key, member in _members(base):
+                    for key, member in objects.members_of(base):
                         yield f"{name}.{key}", member
-        elif not is_library(_module_of(value)):
+        elif not is_library(objects.module_of(value)):
             yield from self._own_function(name, value)
         elif hasattr(value, "__wrapped__"):
             yield name, value.__wrapped__
         else:
-            for key, content in _closure(value).items():
+            for key, content in objects.closure_of(value).items():
                 yield f"{name}.{key}", content
 
     def _own_function(self, name: str, function: types.FunctionType) -> _NamedParts:
@@ -255,7 +277,7 @@ class _Reader:
                 global_names.add(argument)
 
         yield name, (function.__defaults__, function.__kwdefaults__)
-        yield from _closure(function).items()
+        yield from objects.closure_of(function).items()
         for module in imports:
             yield from _own_imports(module, function.__globals__.get("__package__"))
         for variable in sorted(global_names):
@@ -274,8 +296,30 @@ class _NumberFinder(_Reader):
         if type(value) in (np.ndarray, float):
             self.numbers.append(value)
         # Other arrays are skipped, because hashing them takes time.
-        elif self._objects_left > 0 and not _is_array_like(value):
+        elif self._objects_left > 0 and not objects.is_array_like(value):
             super()._read(name, value, depth, naming)
+
+
+class _VariableFinder(_NumberFinder):
+    def __init__(self, code: object) -> None:
+        self.variables: set[tuple[str, str]] = set()
+        super().__init__(code, math.inf)
+        self.variables |= self._module_attributes()
+
+    def _definition(self, name: str, value: _Definition) -> _NamedParts:
+        if not isinstance(value, types.ModuleType):
+            for owner in value.__mro__ if isinstance(value, type) else [value]:
+                if "<locals>" not in owner.__qualname__:
+                    self._add(objects.module_of(owner), owner.__qualname__.partition(".")[0])
+        if isinstance(value, types.FunctionType) and not is_library(objects.module_of(value)):
+            for operation, _, argument in _instructions(value.__code__):
+                if operation == "LOAD_GLOBAL":
+                    self._add(objects.module_of(value), argument)
+        return super()._definition(name, value)
+
+    def _add(self, module: str, variable: str) -> None:
+        if not is_library(module):
+            self.variables.add((module, variable))
 
 
 def _unnamed_parts(value: object) -> Sequence[object] | None:
@@ -316,87 +360,6 @@ def _own_imports(name: str, package: str | None) -> _NamedParts:
                 module = importlib.import_module(full_name)
         if module is not None:
             yield full_name, module
-
-
-def _module_of(value: type | types.FunctionType) -> str:
-    if isinstance(value, types.FunctionType):
-        # Not `__module__`, because a wrapper copies that from the function that it wraps.
-        return str(value.__globals__.get("__name__"))
-    return str(value.__module__)
-
-
-def _is_array_like(value: object) -> bool:
-    return hasattr(type(value), "__array__")
-
-
-def _as_array(value: object) -> np.ndarray | None:
-    if not _is_array_like(value):
-        return None
-    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
-        value = jax.random.key_data(value)
-    try:
-        return np.ascontiguousarray(value)
-    except Exception:
-        return None
-
-
-def _mask_or_labels(value: object) -> object:
-    """What a conversion to NumPy drops: the mask of a masked array, or the labels of pandas."""
-    if isinstance(value, np.ma.MaskedArray):
-        return np.ma.getmask(value)
-    return getattr(value, "axes", None)
-
-
-def _attributes(value: object) -> dict[str, object]:
-    """The attributes of an object that may affect a result.
-
-    An object of the standard library, such as a lock, a logger or a file, has none.
-    Of the private attributes of another library's object, only the data counts.
-    """
-    kind = type(value)
-    attributes = dict(getattr(value, "__dict__", {}))
-    package = package_of(_module_of(kind))
-    is_own = not is_library(_module_of(kind))
-    if package in sys.stdlib_module_names and not is_own:
-        if kind.__name__ in _NAMESPACES:
-            return attributes
-        return {}
-    for base in kind.__mro__:
-        for key in vars(base).get("__slots__", ()):
-            if not key.startswith("__") and key in vars(base) and hasattr(value, key):
-                attributes[key] = getattr(value, key)
-    if is_own or package == THIS_PACKAGE:
-        return attributes
-
-    def is_data(part: object) -> bool:
-        return _is_array_like(part) or _module_of(type(part)).startswith(f"{package}.")
-
-    return {key: part for key, part in attributes.items() if key[0] != "_" or is_data(part)}
-
-
-def _members(kind: type) -> list[tuple[str, object]]:
-    """The members that a class's author wrote, without its fields and what `dataclass` adds."""
-    fields = getattr(kind, "__dataclass_fields__", {})
-    special_methods = ["__call__", "__post_init__", "__getitem__"]
-    if not fields:
-        special_methods.append("__init__")
-    members = []
-    for key, member in sorted(vars(kind).items()):
-        is_field = key in fields and "ClassVar" not in str(fields[key].type)
-        is_ordinary = not key.startswith("__") and not is_field
-        if is_ordinary or key in special_methods:
-            members.append((key, member))
-    return members
-
-
-def _closure(function: types.FunctionType) -> dict[str, object]:
-    variables = {}
-    cells = function.__closure__ or ()
-    for name, cell in zip(function.__code__.co_freevars, cells, strict=True):
-        # A cell is empty until its variable is assigned.
-        with contextlib.suppress(ValueError):
-            variables[name] = cell.cell_contents
-    return variables
 
 
 def _outline(instructions: list[_Instruction]) -> tuple[list[str], list[str]]:

@@ -1,0 +1,1 @@
+"""Reading a user's plain Python, which JAX cannot trace."""
