@@ -19,7 +19,8 @@ def when(condition: bool | Array, update: Callable[[_Tree], _Tree], tree: _Tree)
     """`update(tree)` if `condition` holds, or else `tree`.
 
     XLA copies every array that passes through a `lax.cond` unchanged, but it updates a loop's
-    carry in place. So this is a loop of at most one pass.
+    carry in place. So this is a loop of at most one pass. That matters most for algorithms with a
+    large memory: with `lax.cond`, ARRDE takes about a third longer.
     """
     if isinstance(condition, bool):
         return update(tree) if condition else tree

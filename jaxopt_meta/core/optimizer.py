@@ -1,9 +1,13 @@
 """An Optax transformation as a part of a compiled program."""
 
 import dataclasses
-from collections.abc import Callable
+import functools
+import types
+from collections.abc import Callable, Hashable
 
 from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend.inspection.libraries import package_of
+from jaxopt_meta.backend.inspection.objects import module_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +26,32 @@ class Optimizer:
 
     init: StaticFunction
     update: StaticFunction
+
+
+def recipe_of(optimizer: Optimizer) -> Hashable:
+    """A key that is equal for transformations that Optax built from the same numbers.
+
+    It is None if the transformation holds anything else, such as a user's schedule or an array.
+    Optax's own functions read nothing that a user changes, so then it need not be traced again.
+    """
+    try:
+        return _recipe((optimizer.init.function, optimizer.update.function))
+    except (LookupError, RecursionError, ValueError):
+        return None
+
+
+def _recipe(part: object) -> Hashable:
+    if part is None or type(part) in (bool, int, float, str):
+        return repr(part)
+    if isinstance(part, tuple | list):
+        return type(part), *map(_recipe, part)
+    if type(part) is functools.partial:
+        return functools.partial, _recipe((part.func, part.args, list(part.keywords.items())))
+    if isinstance(part, types.FunctionType) and package_of(module_of(part)) == "optax":
+        variables = [cell.cell_contents for cell in part.__closure__ or ()]
+        defaults = part.__defaults__, list((part.__kwdefaults__ or {}).items())
+        return id(part.__code__), _recipe((variables, defaults))
+    raise LookupError
 
 
 def as_optimizer(name: str, given: object) -> Optimizer:

@@ -17,7 +17,13 @@ from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.backend.numpy_data import new_view
 from jaxopt_meta.checks import boolean, is_traced, real_number
 from jaxopt_meta.core.layout import Layout
-from jaxopt_meta.core.objectives.compiled import Measure, Objective, evaluate_any_batch, on_host
+from jaxopt_meta.core.objectives.compiled import (
+    Measure,
+    Objective,
+    evaluate_any_batch,
+    evaluate_directly,
+    on_host,
+)
 from jaxopt_meta.core.objectives.constraints import as_function, has_scipy_objects
 from jaxopt_meta.core.objectives.costs import CostScale
 from jaxopt_meta.core.objectives.python import PythonObjective
@@ -195,15 +201,22 @@ class Problem:
             key: A key of the kind that the program gives a stochastic objective, if not ours.
             with_derivatives: Whether the program differentiates the objective.
         """
+        dtype = float_type(None) if dtype is None else dtype
+        objective = self._untraced_objective(dtype, slice_size)
+        if self._built_in:
+            return objective
+        return traced_objective(objective, dtype, key, with_derivatives)
+
+    def _untraced_objective(self, dtype: DTypeLike, slice_size: int | None = None) -> Objective:
+        """It holds a user's own functions, so it must never be an argument of a jitted function."""
         if not self.jit:
             raise TypeError(
                 f"{self!r} has jit=False, and cannot be part of a compiled program: "
                 "use minimize or sweep, or call it between ask and tell"
             )
         _check_args(self._args)
-        dtype = float_type(None) if dtype is None else dtype
         fn, constraints, equalities = self._functions
-        objective = Objective(
+        return Objective(
             function=Partial(fn),
             constraints=None if constraints is None else Partial(constraints),
             equalities=None if equalities is None else Partial(equalities),
@@ -216,9 +229,6 @@ class Problem:
             columns=self._columns,
             slice_size=slice_size,
         )
-        if self._built_in:
-            return objective
-        return traced_objective(objective, dtype, key, with_derivatives)
 
     def _plain(self) -> PythonObjective:
         """The functions, to be called from Python."""
@@ -284,8 +294,9 @@ class Problem:
         points = points.astype(jnp.result_type(points, 1.0))
         objective = self._objective(points.dtype, key=key)
         if is_traced((objective, points)) and not self._built_in:
-            # The caller may differentiate it, and a compiled program may hold an old custom rule.
-            return evaluate_any_batch.__wrapped__(objective, points, key)  # type: ignore[attr-defined]
+            # Tracing has checked the functions. The caller's transformation now gets them as they
+            # are, because it may need their custom derivatives or their axes of `shard_map`.
+            return evaluate_directly(self._untraced_objective(points.dtype), points, key)
         return evaluate_any_batch(objective, points, key)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import jax
@@ -13,11 +13,13 @@ from jax import Array, lax
 from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.backend.program_key import ProgramKey, program_key
 from jaxopt_meta.backend.tracing import trace_now
+from jaxopt_meta.core.layout import Layout
 from jaxopt_meta.core.objectives.compiled import Objective
-from jaxopt_meta.core.optimizer import Optimizer
+from jaxopt_meta.core.optimizer import Optimizer, recipe_of
 from jaxopt_meta.core.record import Record
 from jaxopt_meta.core.space import Space
 from jaxopt_meta.core.user_code import optimizer_code
+from jaxopt_meta.numerics.precision import has_x64
 
 # After a failed step, the optimiser's state is reset. Two failures in a row end the polishing.
 _MOST_FAILURES = 2
@@ -63,7 +65,24 @@ class _Descent(NamedTuple):
 
 
 def polisher_of(optimizer: Optimizer, space: Space, dtype: np.dtype) -> Polisher:
-    """Trace one update of `optimizer`, on a dummy objective, to get its key."""
+    """Give `optimizer` its key. Tracing L-BFGS takes a tenth of a second, so keys are kept."""
+    recipe = recipe_of(optimizer)
+    if recipe is None:
+        return Polisher(optimizer, _traced_key(optimizer, space, dtype))
+    known = _known_keys(recipe, space.layout, np.dtype(dtype), has_x64())
+    if not known:
+        known.append(_traced_key(optimizer, space, dtype))
+    return Polisher(optimizer, known[0])
+
+
+@functools.lru_cache(maxsize=64)
+def _known_keys(recipe: Hashable, layout: Layout, dtype: np.dtype, x64: bool) -> list[ProgramKey]:
+    """A list that gets the key when it has been traced."""
+    return []
+
+
+def _traced_key(optimizer: Optimizer, space: Space, dtype: np.dtype) -> ProgramKey:
+    """Trace one update of `optimizer`, on a dummy objective."""
 
     def one_update(point: _Point) -> tuple[Array, PyTree, Array]:
         memory = optimizer.init(space.layout.unflatten(point.x))
@@ -73,7 +92,7 @@ def polisher_of(optimizer: Optimizer, space: Space, dtype: np.dtype) -> Polisher
     scalar = jax.ShapeDtypeStruct((), dtype)
     point = _Point(vector, scalar, scalar, vector)  # type: ignore[arg-type]
     trace = trace_now(one_update, (point,), optimizer_code(optimizer))
-    return Polisher(optimizer, program_key(trace.closed))
+    return program_key(trace.closed)
 
 
 def polish(

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import jaxopt_meta as jm
 from jaxopt_meta.core.bounds import narrow_box
-from jaxopt_meta.core.optimizer import as_optimizer
+from jaxopt_meta.core.optimizer import as_optimizer, recipe_of
 from jaxopt_meta.core.space import make_space
 from jaxopt_meta.solving.polish import polisher_of
 
@@ -196,6 +196,8 @@ def test_optax_transformations_are_equal_only_if_built_alike():
         lambda: optax.adam(optax.linear_schedule(0.1, 0, 20)),
         lambda: optax.inject_hyperparams(optax.sgd)(0.1),
         lambda: optax.inject_hyperparams(optax.sgd)(0.2),
+        optax.identity,
+        optax.set_to_zero,
         lambda: optax.lbfgs(),
         lambda: optax.lbfgs(memory_size=3),
         lambda: optax.lbfgs(linesearch=optax.scale_by_zoom_linesearch(5)),
@@ -209,6 +211,14 @@ def test_optax_transformations_are_equal_only_if_built_alike():
     first, second = polishers(), polishers()
     equal = [[one == other for other in second] for one in first]
     assert equal == np.eye(len(builders), dtype=bool).tolist()
+
+
+def test_only_what_optax_built_from_numbers_is_known_without_tracing():
+    def recipe(transformation):
+        return recipe_of(as_optimizer("polish", transformation))
+
+    assert recipe(optax.lbfgs()) == recipe(optax.lbfgs()) is not None
+    assert recipe(optax.sgd(lambda step: 0.1)) is None
 
 
 def test_a_built_in_problem_is_prepared_once_for_numpy_points(monkeypatch):

@@ -267,3 +267,10 @@ def test_a_noisy_problem_takes_any_kind_of_key():
     problem = jm.Problem(lambda x, key: jax.random.normal(key), (0, 1), dim=1, stochastic=True)
     key = jax.random.key(0, impl="rbg")
     assert problem(jnp.zeros(1), key=key) == jax.random.normal(key)
+
+
+def test_a_problem_can_be_called_under_shard_map():
+    problem = jm.Problem(lambda x: jnp.sum((x - 0.5) ** 2), (0, 1), dim=2)
+    mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("rows",))
+    sharded = jax.shard_map(problem, mesh=mesh, in_specs=jax.P("rows"), out_specs=jax.P("rows"))
+    assert sharded(jnp.ones((1, 2))).tolist() == [0.5]

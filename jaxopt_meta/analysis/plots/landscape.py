@@ -50,6 +50,9 @@ def landscape(
         algorithm: An algorithm, or its name.
         budget, seed: As in `minimize`.
         ax: The axes to draw in. By default a new figure is made.
+
+    Returns:
+        The figure that holds the plot.
     """
     if isinstance(problem, str):
         problem = catalog.problem(problem, dim=2)

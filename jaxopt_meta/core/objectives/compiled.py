@@ -99,8 +99,7 @@ class Objective:
         return lax.map(lambda row: function(*row), batches, batch_size=self.slice_size)
 
 
-@jax.jit
-def evaluate_any_batch(
+def evaluate_directly(
     objective: Objective, points: Array, key: Array | None
 ) -> tuple[Array, Array]:
     """The costs and the violations of [..., dim] points. A stochastic objective needs `key`."""
@@ -117,6 +116,9 @@ def evaluate_any_batch(
     # A step or a comparison inside the function could otherwise hide a NaN coordinate.
     costs = jnp.where(jnp.isnan(batch).any(axis=1), jnp.nan, costs)
     return costs.reshape(points.shape[:-1]), violations.reshape(points.shape[:-1])
+
+
+evaluate_any_batch = jax.jit(evaluate_directly)
 
 
 def on_host(objective: Objective) -> Measure:
