@@ -169,6 +169,12 @@ class Problem:
     def _constrained(self) -> bool:
         return any(function is not None for function in self._functions[1:])
 
+    @property
+    def _has_our_functions(self) -> bool:
+        """Whether they are this package's, and so need no tracing. The data may be a user's."""
+        # Only this package's functions take columns.
+        return self._built_in or self._columns
+
     def _already_fixes(self, name: str) -> ValueError:
         return ValueError(f"{self!r} already fixes {name}: leave it out, or make a new Problem")
 
@@ -203,7 +209,7 @@ class Problem:
         """
         dtype = float_type(None) if dtype is None else dtype
         objective = self._untraced_objective(dtype, slice_size)
-        if self._built_in:
+        if self._has_our_functions:
             return objective
         return traced_objective(objective, dtype, key, with_derivatives)
 
@@ -225,7 +231,7 @@ class Problem:
             layout=self._space.layout,
             maximize=self.maximize,
             stochastic=self.stochastic,
-            built_in=self._built_in,
+            built_in=self._has_our_functions,
             columns=self._columns,
             slice_size=slice_size,
         )
@@ -293,7 +299,7 @@ class Problem:
         points = self._space.layout.flatten_batch(x)
         points = points.astype(jnp.result_type(points, 1.0))
         objective = self._objective(points.dtype, key=key)
-        if is_traced((objective, points)) and not self._built_in:
+        if is_traced((objective, points)) and not self._has_our_functions:
             # Tracing has checked the functions. The caller's transformation now gets them as they
             # are, because it may need their custom derivatives or their axes of `shard_map`.
             return evaluate_directly(self._untraced_objective(points.dtype), points, key)

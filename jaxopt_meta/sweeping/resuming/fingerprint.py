@@ -80,7 +80,7 @@ class Fingerprints:
         if not digests["python"] and problem._built_in:
             return digests
         detector = self._detector(dict(parts))
-        if not self._thorough or problem._built_in:
+        if not self._thorough or problem._has_our_functions:
             return digests | _described(detector)
         program, results = self._traced_and_probed(problem)
         return digests | _described(detector, {"": program}) | {"probes": _texts(results)}
