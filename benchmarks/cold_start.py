@@ -30,9 +30,23 @@ import jaxopt_meta as jm
 suite = jm.suite("cec2017", dim=10)
 jm.sweep("pso", suite, runs=50, budget=20_000, progress=lambda done, _: done and os._exit(0))
 """
+# It prints the time of the call alone, without the imports.
+FIRST_MINIMIZE = """
+import time
+import jax.numpy as jnp
+import jaxopt_meta as jm
+
+began = time.perf_counter()
+jm.minimize(lambda x: {objective}, (-5, 5), dim=10, budget=50, jit={jit})
+print(time.perf_counter() - began)
+"""
+OBJECTIVES = {
+    "a JAX function": {"objective": "jnp.sum((x - 1) ** 2)", "jit": True},
+    "a Python function": {"objective": "sum((x - 1) ** 2)", "jit": False},
+}
 
 
-def seconds(*arguments, checkout=HERE, times=1):
+def seconds(*arguments, checkout=HERE, times=1, printed=False):
     """The wall times of new Python processes that share an empty folder and an empty cache."""
     found = []
     with tempfile.TemporaryDirectory() as folder:
@@ -40,8 +54,9 @@ def seconds(*arguments, checkout=HERE, times=1):
         for _ in range(times):
             began = time.perf_counter()
             command = [sys.executable, *arguments]
-            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-            found.append(time.perf_counter() - began)
+            options = {"cwd": folder, "env": environment, "capture_output": True}
+            output = subprocess.run(command, check=True, **options).stdout
+            found.append(float(output) if printed else time.perf_counter() - began)
     return found
 
 
@@ -66,6 +81,10 @@ def main():
     print("| What | Seconds | The other, seconds | Share |\n|---|--:|--:|--:|")
     pairs = [seconds("-c", UNTIL_THE_FIRST_EVALUATIONS, times=2)[::-1] for _ in turns]
     show("A script's first evaluations: its second run, beside its first", pairs)
+    for title, parts in OBJECTIVES.items():
+        script = FIRST_MINIMIZE.format(**parts)
+        pairs = [seconds("-c", script, times=2, printed=True)[::-1] for _ in turns]
+        show(f"The first `minimize` of {title}: in a second process, beside the first", pairs)
     if options.beside is None:
         name, budget = options.algorithm, options.budget
         ours = run_command(name, f"--budget {budget} --param {name}.population=30")

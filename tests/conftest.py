@@ -7,8 +7,6 @@ import pytest
 from hypothesis import settings
 
 from jaxopt_meta.backend import compiler
-from jaxopt_meta.engine import python_loop
-from jaxopt_meta.solving import compiled
 from jaxopt_meta.sweeping import executable
 
 # Tests leave the user's cache alone, and so do the processes that they start.
@@ -31,10 +29,7 @@ def compile_quickly(request):
     options = OPTIMISED if request.node.get_closest_marker("optimised") else UNOPTIMISED
     if options != compiler._CPU_OPTIONS:
         compiler._CPU_OPTIONS = options
-        for module in (compiled, python_loop, executable):
-            for cached in vars(module).values():
-                if hasattr(cached, "cache_clear") and cached.__module__ == module.__name__:
-                    cached.cache_clear()
+        executable._entry.cache_clear()
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 `tests/backend/test_compat.py` checks each function against the installed JAX.
 """
 
+import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar, cast
@@ -10,7 +11,7 @@ from typing import TypeVar, cast
 import jax
 import jaxlib.version
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Primitive, primitives
 from jax.typing import ArrayLike
 
 NEWEST_TESTED_VERSION = (0, 12)
@@ -18,6 +19,7 @@ NEWEST_TESTED_VERSION = (0, 12)
 _Traced = TypeVar("_Traced", bound=ClosedJaxpr | Jaxpr)
 _PYTHON_CALLBACK = re.compile(r"custom_call @\w*python\w*callback")
 _BATCHED_LAPACK_CALL = re.compile(r'@lapack_(?!.*num_batch_dims = "0")')
+_OTHER_CUSTOM_CALL = re.compile(r"custom_call(?! @lapack_)")
 # Every elementary function except exp, log, sqrt and tanh.
 _UNCHECKED_FUNCTION = re.compile(
     r"chlo\.(?!square\b)|stablehlo\.(atan2|cbrt|complex|cosine|exponential_minus_one|fft"
@@ -39,14 +41,24 @@ def has_callback(text: str) -> bool:
     return _PYTHON_CALLBACK.search(text) is not None
 
 
+def has_lapack_call(text: str) -> bool:
+    return "custom_call @lapack_" in text
+
+
 def has_batched_lapack_call(text: str) -> bool:
     """Whether the program gives LAPACK several matrices in one call."""
     return _BATCHED_LAPACK_CALL.search(text) is not None
 
 
-def has_custom_call(text: str) -> bool:
-    """Whether the program calls a library outside XLA."""
-    return "custom_call" in text
+def has_custom_call_beside_lapack(text: str) -> bool:
+    """Whether the program calls a library outside XLA, other than LAPACK."""
+    return _OTHER_CUSTOM_CALL.search(text) is not None
+
+
+def set_up_lapack() -> None:
+    """JAX does this while it lowers a call of LAPACK, so a loaded program would be without it."""
+    with jax.default_device(jax.devices("cpu")[0]):
+        jax.jit(jax.lax.linalg.cholesky).lower(np.ones((1, 1), np.float32))
 
 
 def has_unchecked_function(text: str) -> bool:
@@ -129,6 +141,21 @@ def is_jit_call(equation: JaxprEqn) -> bool:
 def has_custom_rules(equation: JaxprEqn) -> bool:
     """Whether the equation calls a function that has its own rule for derivatives or for vmap."""
     return equation.primitive.name in ("custom_jvp_call", "custom_vjp_call", "custom_vmap_call")
+
+
+def has_vmap_rule(equation: JaxprEqn) -> bool:
+    return equation.primitive.name == "custom_vmap_call"
+
+
+def is_jaxs_own(equation: JaxprEqn) -> bool:
+    """Whether the equation's primitive is a public one of JAX's. A user may define others."""
+    return equation.primitive in _public_primitives()
+
+
+@functools.cache
+def _public_primitives() -> set[Primitive]:
+    members = [*vars(primitives).values(), *vars(jax.lax).values()]
+    return {member for member in members if isinstance(member, Primitive)}
 
 
 def calls_outside_jax(equation: JaxprEqn) -> bool:

@@ -26,12 +26,16 @@ class ProgramKey:
     Attributes:
         digest: A hash of the operations and the constants. Another process gets the same one.
         objects: The parameters that have no exact text, such as the functions of callbacks.
+        is_exact: Whether `digest` alone tells the program from every other.
+        has_vmap_rule: Whether it calls a function that has its own rule for vmap.
         calls_back: Whether a part of the result comes from outside JAX, and so is not in `digest`.
         numpy_types: The types of the NumPy arrays among the constants.
     """
 
     digest: str
     objects: tuple[Hashable, ...]
+    is_exact: bool
+    has_vmap_rule: bool
     calls_back: bool
     numpy_types: frozenset[np.dtype]
 
@@ -59,6 +63,8 @@ class _KeyBuilder:
     def __init__(self) -> None:
         self._numbers: dict[Var, int] = {}
         self._objects: list[Hashable] = []
+        self._is_exact = True
+        self._has_vmap_rule = False
         self._calls_back = False
         self._numpy_types: set[np.dtype] = set()
 
@@ -72,12 +78,18 @@ class _KeyBuilder:
         return ProgramKey(
             digest=_hashed("\n".join(facts).encode()),
             objects=tuple(self._objects),
+            is_exact=self._is_exact,
+            has_vmap_rule=self._has_vmap_rule,
             calls_back=self._calls_back,
             numpy_types=frozenset(self._numpy_types),
         )
 
     def _equation(self, equation: JaxprEqn) -> list[str]:
         self._calls_back |= compat.calls_outside_jax(equation)
+        self._has_vmap_rule |= compat.has_vmap_rule(equation)
+        if not compat.is_jaxs_own(equation):
+            self._objects.append(equation.primitive)
+            self._is_exact = False
         facts = [equation.primitive.name]
         for name, value in sorted(equation.params.items()):
             if not _is_irrelevant(equation, name, value):
@@ -95,6 +107,7 @@ class _KeyBuilder:
         if isinstance(value, jax.core.Tracer):
             # Its value is unknown, so the key must equal no other.
             self._objects.append(object())
+            self._is_exact = False
             return "traced"
         if isinstance(value, np.ndarray) and value.ndim > 0:
             self._numpy_types.add(value.dtype)
@@ -110,13 +123,18 @@ class _KeyBuilder:
         if isinstance(value, np.ndarray | jax.Array):
             return self._constant(value)
         self._objects.append(_comparable(value))
-        return "function" if callable(value) else _ADDRESS.sub("", repr(value))
+        text = "function" if callable(value) else repr(value)
+        if callable(value) or _ADDRESS.search(text) or "..." in text:
+            self._is_exact = False
+        return _ADDRESS.sub("", text)
 
     def _inner_program(self, traced: ClosedJaxpr | Jaxpr) -> str:
         inner = _inner_keys.get(traced)
         if inner is None:
             inner = _inner_keys[traced] = program_key(traced)
         self._objects += inner.objects
+        self._is_exact &= inner.is_exact
+        self._has_vmap_rule |= inner.has_vmap_rule
         self._calls_back |= inner.calls_back
         self._numpy_types |= inner.numpy_types
         return inner.digest

@@ -64,10 +64,13 @@ class Trace(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Program:
-    """A traced function that takes its constants first. Two are equal if they compute the same."""
+    """A traced function that takes its constants first. Two are equal if they compute the same.
 
-    key: ProgramKey
-    derivative_key: ProgramKey | None
+    Attributes:
+        keys: Its own key, and then those of its transformations that a custom rule may change.
+    """
+
+    keys: tuple[ProgramKey, ...]
     outputs: jax.tree_util.PyTreeDef
     jaxpr: Jaxpr = dataclasses.field(compare=False, repr=False)
 
@@ -101,7 +104,7 @@ def trace_now(function: Callable[..., PyTree], arguments: PyTree, code: UserCode
     return trace
 
 
-def with_constants(trace: Trace, derivative_key: ProgramKey | None = None) -> jax.tree_util.Partial:
+def with_constants(trace: Trace, further_keys: list[ProgramKey]) -> jax.tree_util.Partial:
     """The traced function as a pytree whose leaves are its constants.
 
     New constants of the same shapes then need no new compilation.
@@ -110,7 +113,7 @@ def with_constants(trace: Trace, derivative_key: ProgramKey | None = None) -> ja
     if trace.key.numpy_types:
         # A jitted function holds its constants itself. JAX keeps our program for a long time.
         jaxpr = compat.with_copied_arrays(jaxpr)
-    program = Program(trace.key, derivative_key, trace.outputs, jaxpr)
+    program = Program((trace.key, *further_keys), trace.outputs, jaxpr)
     return jax.tree_util.Partial(program, numpy_data.copied_constants(trace.closed.consts))
 
 

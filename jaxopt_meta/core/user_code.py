@@ -42,8 +42,12 @@ def traced_objective(
 
         trace = trace_now(on_flat_point, (point, arg_leaves, noise), _function_code(given.func))
         check_indices(compat.jaxpr_of(trace.closed))
-        differentiated = with_derivatives and given is objective.function
-        return with_constants(trace, _derivative_key(trace) if differentiated else None)
+        further_keys = []
+        if trace.key.has_vmap_rule:
+            further_keys.append(_key_after(_batched, trace))
+        if with_derivatives and given is objective.function:
+            further_keys.append(_key_after(_differentiated, trace))
+        return with_constants(trace, further_keys)
 
     def traced_limits(name: str, given: Partial | None) -> Partial | None:
         if given is None:
@@ -100,11 +104,23 @@ def _usual_key() -> jax.ShapeDtypeStruct:
     return jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
 
 
-def _derivative_key(trace: Trace) -> ProgramKey:
+_OfPoint = Callable[[Array], list[Array]]
+
+
+def _key_after(transformed: Callable[[_OfPoint, Array], PyTree], trace: Trace) -> ProgramKey:
+    """The key of a transformation of the traced function, which shows what its custom rules do."""
     jaxpr = compat.without_constants(trace.closed)
 
-    def value(point: Array, others: list[Array], constants: list[Array]) -> Array:
-        return jax.core.eval_jaxpr(jaxpr, constants, point, *others)[0]
+    def program(point: Array, others: list[Array], constants: list[Array]) -> PyTree:
+        return transformed(lambda x: jax.core.eval_jaxpr(jaxpr, constants, x, *others), point)
 
     point, *others = trace.closed.in_avals
-    return program_key(jax.make_jaxpr(jax.grad(value))(point, others, trace.closed.consts))
+    return program_key(jax.make_jaxpr(program)(point, others, trace.closed.consts))
+
+
+def _batched(function: _OfPoint, point: Array) -> PyTree:
+    return jax.vmap(function)(jnp.stack([point, point]))
+
+
+def _differentiated(function: _OfPoint, point: Array) -> PyTree:
+    return jax.grad(lambda x: function(x)[0])(point)

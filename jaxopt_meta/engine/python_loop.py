@@ -4,7 +4,6 @@
 """
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,8 +16,7 @@ from jax.typing import DTypeLike
 
 from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.backend.branching import when
-from jaxopt_meta.backend.compiler import compiler_options
-from jaxopt_meta.backend.forms import platform_of
+from jaxopt_meta.backend.caching.jit import CachedJit
 from jaxopt_meta.backend.lanes.sharing import max_over_runs
 from jaxopt_meta.backend.x64 import in_x64
 from jaxopt_meta.core import contract
@@ -89,12 +87,15 @@ class PythonLoop:
     def __init__(
         self, settings: RunSettings, *, constrained: bool, stochastic: bool, wanted_runs: int = 1
     ) -> None:
-        packed, packing = _begin(settings)
-        programs = _programs(packing, constrained, stochastic, platform_of(packed))
-        self._step, self._outcome = programs
+        with jax.enable_x64():
+            packed, packing = CachedJit(_begin)(settings)
+            reply = np.zeros((3, np.size(settings.run), packing.batch))
+            step = CachedJit(_step, static=3, one_thread=True)
+            self._step = in_x64(step.compiled_for(packing, constrained, stochastic, reply, packed))
+            self._outcome = in_x64(CachedJit(_outcome, static=1).compiled_for(packing, packed))
         self._packing = packing
         self._wanted_runs = wanted_runs
-        nothing = np.zeros((np.size(settings.run), packing.batch), bool)
+        nothing = np.zeros(reply.shape[1:], bool)
         # It is replaced in one assignment, so that Ctrl-C never finds it half changed.
         self._pending = self._stepped(packed, nothing, Answers(0, packing.dtype))
 
@@ -173,7 +174,7 @@ class _Packing:
     dtype: np.dtype
     is_batched: bool
 
-    @functools.cached_property
+    @property
     def _groups(self) -> list[list[int]]:
         """The leaves that share each array: small ones of one type, or a large one alone."""
         groups: dict[str | int, list[int]] = {}
@@ -186,7 +187,7 @@ class _Packing:
         leaves = [leaf.ravel() for leaf in jax.tree.leaves(tree)]
         return [jnp.concatenate([leaves[index] for index in group]) for group in self._groups]
 
-    def unpack(self, packed: tuple[Array, ...]) -> PyTree:
+    def unpack(self, packed: list[Array]) -> PyTree:
         leaves = {}
         for group, array in zip(self._groups, packed, strict=True):
             shapes = [self.leaf_types[index].shape for index in group]
@@ -196,8 +197,6 @@ class _Packing:
         return jax.tree.unflatten(self.structure, [leaves[index] for index in sorted(leaves)])
 
 
-@in_x64
-@jax.jit
 def _begin(settings: RunSettings) -> tuple[list[Array], _Packing]:
     is_batched = jnp.ndim(settings.run) > 0
 
@@ -213,23 +212,21 @@ def _begin(settings: RunSettings) -> tuple[list[Array], _Packing]:
     return (jax.vmap(begin) if is_batched else begin)(jnp.asarray(settings.run))
 
 
-@functools.lru_cache(maxsize=64)
-def _programs(
-    packing: _Packing, constrained: bool, stochastic: bool, platform: str
-) -> tuple[Callable[..., tuple[Array, ...]], Callable[..., Outcome]]:
-    """The compiled step, which tells one batch and asks for the next; and the compiled outcome."""
+def _step(
+    packing: _Packing, constrained: bool, stochastic: bool, reply: Array, packed: list[Array]
+) -> tuple[Array | None, ...]:
+    """Tell one batch, and ask for the next. `reply` is [3, runs, batch]."""
 
-    def step(reply: Array, *packed: Array) -> tuple[Array | None, ...]:
+    def of_one_run(reply: Array, packed: list[Array]) -> tuple[Array | None, ...]:
         algorithm, observers, run = packing.unpack(packed)
         costs, violations, was_evaluated = reply.astype(packing.dtype)
+        results = costs, violations if constrained else None
 
         def tell(run: Run) -> Run:
             # A time limit or an exception may have cut the batch short.
             count = (was_evaluated > 0).sum(dtype=run.state.asked.dtype)
             run = Run(dataclasses.replace(run.state, asked=count), run.notes)
-            return runs.tell(
-                algorithm, observers, run, (costs, violations if constrained else None)
-            )
+            return runs.tell(algorithm, observers, run, results)
 
         run = when(max_over_runs(run.state._awaits_tell), tell, run)
         points, state = contract.ask(algorithm, run.state)
@@ -238,14 +235,13 @@ def _programs(
         key_words = jax.random.key_data(contract.noise_keys(state)) if stochastic else None
         return message, key_words, *packing.pack((algorithm, observers, Run(state, run.notes)))
 
-    def step_all(reply: Array, *packed: Array) -> tuple[Array | None, ...]:
-        if packing.is_batched:
-            return jax.vmap(step)(reply.swapaxes(0, 1), *packed)
-        return step(reply[:, 0], *packed)
+    if packing.is_batched:
+        return jax.vmap(of_one_run)(reply.swapaxes(0, 1), packed)
+    return of_one_run(reply[:, 0], packed)
 
-    def outcome(*packed: Array) -> Outcome:
+
+def _outcome(packing: _Packing, packed: list[Array]) -> Outcome:
+    def of_one_run(packed: list[Array]) -> Outcome:
         return runs.outcome(*packing.unpack(packed))
 
-    outcome_of_all = jax.vmap(outcome) if packing.is_batched else outcome
-    options = compiler_options(platform, one_thread=True)
-    return in_x64(jax.jit(step_all, compiler_options=options)), in_x64(jax.jit(outcome_of_all))
+    return jax.vmap(of_one_run)(packed) if packing.is_batched else of_one_run(packed)

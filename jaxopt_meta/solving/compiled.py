@@ -10,12 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.backend import register_backend_cache
+from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
 from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.backend import compat
-from jaxopt_meta.backend.compiler import compiler_options
+from jaxopt_meta.backend.caching.jit import CachedJit
 from jaxopt_meta.backend.forms import accelerated_on, in_form, platform_of
+from jaxopt_meta.backend.sharding import mesh_of
 from jaxopt_meta.backend.x64 import x64_in_all_threads
 from jaxopt_meta.checks import is_traced
 from jaxopt_meta.core.objectives.compiled import Objective, evaluate_any_batch
@@ -47,6 +49,10 @@ def run_compiled(
         needs_all_threads = widened and not objective.built_in and _calls_back(objective, job.dtype)
         if needs_all_threads:
             contexts.enter_context(x64_in_all_threads())
+        if objective.devices and not is_staging() and not is_traced((job, objective)):
+            # The data is copied to the devices once, and not in every segment.
+            everywhere = NamedSharding(mesh_of(objective.devices), PartitionSpec())
+            job, objective = jax.device_put((job, objective), everywhere)
         if supervisor.is_needed:
             return _run_in_segments(job, objective, supervisor)
         returned = _run_at_once(job, objective)
@@ -57,13 +63,14 @@ def _run_at_once(job: Job, objective: Objective) -> tuple[Result, Array]:
     """As one program, or as a part of the caller's program."""
     platform = None if is_staging() else platform_of((job, objective))
     accelerated = accelerated_on(platform)
-    try:
-        return _jitted(_whole_run, platform)(accelerated, job, objective)
-    except ValueError as error:
-        # This error is the only sign that `grad` is making a program around ours.
-        if not compat.is_about_nested_options(error):
-            raise
-    return _jitted(_whole_run, None)(accelerated, job, objective)
+    if platform is not None:
+        try:
+            return CachedJit(_whole_run, static=1)(accelerated, job, objective)
+        except ValueError as error:
+            # This error is the only sign that `grad` is making a program around ours.
+            if not compat.is_about_nested_options(error):
+                raise
+    return _inner_whole_run(accelerated, job, objective)
 
 
 def _run_in_segments(
@@ -75,12 +82,12 @@ def _run_in_segments(
     platform = platform_of((job, objective))
 
     def bound(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
-        return functools.partial(_jitted(function, platform), accelerated_on(platform), job)
+        return functools.partial(CachedJit(function, static=1), accelerated_on(platform), job)
 
     advance = functools.partial(bound(_advance), objective)
     # No step is taken here. The program only compiles before the time limit starts.
     chunk, outcome = advance(bound(_start)(), np.int32(0))
-    now = in_numpy(_result_so_far(job, outcome))
+    now = in_numpy(CachedJit(_result_so_far)(job, outcome))
     supervisor.begin(runs_left=1)
     segments = Segments(advance, chunk, _SEGMENT_SECONDS)
     calls = _CallSchedule(int(job.budget) // chunk.run.state._batch)
@@ -91,7 +98,7 @@ def _run_in_segments(
                 outcome = segments.run_next()
             else:
                 outcome = segments.run_next(most_steps=calls.steps_left)
-            now = in_numpy(_result_so_far(job, outcome))
+            now = in_numpy(CachedJit(_result_so_far)(job, outcome))
             is_due = calls.is_due_after(segments.last_steps)
             cut = supervisor.consult(now, call=is_due or segments.done)
             if segments.done:
@@ -123,17 +130,14 @@ class _CallSchedule:
         return True
 
 
-@functools.cache
-def _jitted(function: Callable[..., PyTree], platform: str | None) -> Callable[..., PyTree]:
-    # JAX takes compiler options only for the outermost program.
-    options = None if platform is None else compiler_options(platform, one_thread=False)
-    return jax.jit(function, static_argnums=0, compiler_options=options)
-
-
 def _whole_run(accelerated: bool | None, job: Job, objective: Objective) -> tuple[Result, Array]:
     settings = job.settings(job.run_indices)
     search = functools.partial(program.run_to_the_end, settings, _for_all_runs(job, objective))
     return _conclude(accelerated, job, objective, in_form(accelerated, search), Ending.BUDGET)
+
+
+# JAX takes compiler options only for the outermost program.
+_inner_whole_run = jax.jit(_whole_run, static_argnums=0)
 
 
 def _start(accelerated: bool, job: Job) -> Chunk:
@@ -150,6 +154,9 @@ def _advance(
 def _conclude(
     accelerated: bool | None, job: Job, objective: Objective, outcome: Outcome, cut: ArrayLike
 ) -> tuple[Result, Array]:
+    # Polishing evaluates single points, which are not worth sharing among devices.
+    objective = dataclasses.replace(objective, devices=())
+
     def of_one_run(outcome: Outcome, run: Array) -> Result:
         return job.concluded(objective, outcome, run, cut)
 
@@ -157,7 +164,6 @@ def _conclude(
     return result, outcome.observed["first_scores"]
 
 
-@jax.jit
 def _result_so_far(job: Job, outcome: Outcome) -> Result:
     return _over_runs(job, lambda one: job.result(one, one.record, Ending.RUNNING))(outcome)
 
@@ -174,7 +180,7 @@ def _for_all_runs(job: Job, objective: Objective) -> Objective:
 
 
 def _calls_back(objective: Objective, dtype: np.dtype) -> bool:
-    leaves, structure = jax.tree.flatten(objective)
+    leaves, structure = jax.tree.flatten(dataclasses.replace(objective, devices=()))
     types = tuple(jax.ShapeDtypeStruct(np.shape(leaf), jnp.result_type(leaf)) for leaf in leaves)
     return _program_calls_back(structure, types, dtype)
 

@@ -1,6 +1,7 @@
 """`minimize`: one problem, one call."""
 
 import contextlib
+import dataclasses
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -62,6 +63,7 @@ def minimize(
     workers: object = None,
     constraints_first: bool | None = None,
     dtype: DTypeLike | None = None,
+    device: object = None,
 ) -> Result:
     """Find the lowest value of `fn` with a metaheuristic.
 
@@ -122,6 +124,8 @@ def minimize(
         constraints_first: With `jit=False`, do not call `fn` at an infeasible point, which still
             counts as an evaluation. This is the default for SciPy's constraint objects.
         dtype: "float32" or "float64". By default JAX's precision, or float64 with `jit=False`.
+        device: "cpu", "gpu", "gpu:1", a JAX device or a list. Several devices share the evaluations
+            of each batch. By default JAX chooses one device.
 
     Returns:
         A `Result`, with `x`, `fun`, `evaluations`, `success`, `message` and more. It holds NumPy
@@ -182,17 +186,23 @@ def minimize(
         executor=executor,
         workers=workers,
         dtype=dtype,  # type: ignore[arg-type]
+        device=device,
     )
     supervisor = Supervisor(
         callback, progress, time_limit, budget=options.budget, noisy=problem.stochastic
     )
-    with _explaining_lack_of_memory():
+    return _solve(options, supervisor)
+
+
+def _solve(options: Options, supervisor: Supervisor) -> Result:
+    """Run, and convert the result."""
+    with _on_first_of(options.devices), _explaining_lack_of_memory():
         result, first_scores = _run(options, supervisor)
         if is_traced(result):
             return without_gradient(result)
         on_host = in_numpy(result)
     supervisor.finish(on_host)
-    check_values(problem, on_host, np.asarray(first_scores), traced=bool(options.jit))
+    check_values(options.problem, on_host, np.asarray(first_scores), traced=bool(options.jit))
     # Without 64-bit types, JAX would narrow a 64-bit array as soon as the user computed with it.
     return on_host if options.widens else result
 
@@ -232,7 +242,13 @@ def _run(options: Options, supervisor: Supervisor) -> tuple[Result, AnyArray]:
     with jax.enable_x64(widens or has_x64()):
         polishes = job.polisher is not None
         objective = problem._objective(job.dtype, options.slice_size, with_derivatives=polishes)
+        if len(options.devices) > 1:
+            objective = dataclasses.replace(objective, devices=options.devices)
         return run_compiled(job, objective, supervisor, widened=widens)
+
+
+def _on_first_of(devices: tuple[jax.Device, ...]) -> contextlib.AbstractContextManager[object]:
+    return jax.default_device(devices[0]) if devices else contextlib.nullcontext()
 
 
 @contextlib.contextmanager
@@ -250,7 +266,9 @@ def _explaining_lack_of_memory() -> Iterator[None]:
 
 def _check_is_outermost(options: Options, job: Job, supervisor: Supervisor) -> None:
     """Refuse options that do not work inside a caller's program."""
-    if not options.jit:
+    if len(options.devices) == 1:
+        refusal = "under jit, vmap or scan, your own program decides the device: leave device out"
+    elif not options.jit:
         refusal = "jit=False cannot run under jit, vmap or scan: use a Python loop"
     elif supervisor.is_needed:
         refusal = UNDER_A_TRACE

@@ -1,6 +1,7 @@
 """Checking the arguments of `minimize` that describe the run, and making a `Job` of them."""
 
 import dataclasses
+import functools
 import types
 
 import jax
@@ -10,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxopt_meta.aliases import AnyArray
-from jaxopt_meta.backend.machine import byte_text, host_memory
+from jaxopt_meta.backend.machine import byte_text, host_memory, local_devices
 from jaxopt_meta.checks import boolean, is_traced, real_number, whole_number
 from jaxopt_meta.core.algorithm import Algorithm, check_fit, checked_budget, identified
 from jaxopt_meta.core.objectives.costs import CostScale
@@ -51,6 +52,7 @@ class Options:
     executor: object
     workers: object
     dtype: np.dtype
+    device: object
 
     def __post_init__(self) -> None:
         if self.jit is None:
@@ -68,6 +70,19 @@ class Options:
             self.slice_size = whole_number("slice_size", self.slice_size)
         if self.tolerance is not None:
             self.tolerance = real_number("tolerance", self.tolerance, minimum=0)
+
+    @functools.cached_property
+    def devices(self) -> tuple[jax.Device, ...]:
+        """Those that the user has named. Empty if JAX is to choose."""
+        if self.device is None:
+            return ()
+        devices = local_devices(self.device)
+        if len(devices) > 1 and not self.jit:
+            raise ValueError(
+                "several devices share the evaluations of a compiled objective, but jit is False: "
+                "use workers=, or name one device"
+            )
+        return devices
 
     @property
     def widens(self) -> bool:
@@ -194,7 +209,7 @@ def _checkpoints(budget: int | Array) -> AnyArray:
 
 def _available_memory() -> int:
     """The larger of the host's memory and the default device's."""
-    statistics = jax.devices()[0].memory_stats() or {}
+    statistics = local_devices(None)[0].memory_stats() or {}
     return max(host_memory(), statistics.get("bytes_limit", 0))
 
 

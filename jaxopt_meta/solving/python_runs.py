@@ -7,6 +7,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxopt_meta.aliases import PyTree
+from jaxopt_meta.backend.caching.jit import CachedJit
 from jaxopt_meta.backend.x64 import in_x64
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.engine.python_loop import Answers, PythonLoop
@@ -86,14 +87,13 @@ _next_batch = in_x64(jax.jit(Reevaluation.next_batch))
 _enter_batch = in_x64(jax.jit(Reevaluation.after))
 
 
+@in_x64
 def _result(
     job: Job, outcome: Outcome, cut: Ending, reevaluation: Reevaluation | None = None
 ) -> Result:
-    return in_numpy(_compiled_result(job, outcome, np.int8(cut), reevaluation))
+    return in_numpy(CachedJit(_compiled_result)(job, outcome, np.int8(cut), reevaluation))
 
 
-@in_x64
-@jax.jit
 def _compiled_result(
     job: Job, outcome: Outcome, cut: ArrayLike, reevaluation: Reevaluation | None
 ) -> Result:

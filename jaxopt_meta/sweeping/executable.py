@@ -15,20 +15,20 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.backend import compat
+from jaxopt_meta.backend.caching import entries, programs
+from jaxopt_meta.backend.caching.keys import arguments_key
 from jaxopt_meta.backend.compiler import compiler_options, start_options, vector_options
 from jaxopt_meta.backend.forms import accelerated_on
 from jaxopt_meta.backend.machine import core_count
+from jaxopt_meta.backend.sharding import AXIS, mesh_of
 from jaxopt_meta.backend.x64 import x64_in_all_threads
 from jaxopt_meta.core.objectives.compiled import Objective
 from jaxopt_meta.engine import program
 from jaxopt_meta.engine.runs import RunSettings
 from jaxopt_meta.numerics.precision import has_x64
-from jaxopt_meta.sweeping.caching import entries, programs
-from jaxopt_meta.sweeping.caching.keys import arguments_key
 from jaxopt_meta.sweeping.groups import signature
 
 Devices = tuple[jax.Device, ...]
-_AXIS = "devices"
 _KEPT_PROGRAMS = 128
 _lookup = threading.Lock()
 # A batched LAPACK call, or a callback that waits for its arguments, blocks one of XLA's threads
@@ -91,7 +91,7 @@ def everywhere(devices: Devices) -> jax.Device | NamedSharding:
     """The placement of data that every device needs."""
     if len(devices) == 1:
         return devices[0]
-    return NamedSharding(_mesh(devices), PartitionSpec())
+    return NamedSharding(mesh_of(devices), PartitionSpec())
 
 
 @functools.lru_cache(maxsize=_KEPT_PROGRAMS)
@@ -130,13 +130,14 @@ def _compile(
         vectors = vector_options(text, platform) if arguments.are_built_in else {}
         compiled_advance = programs.compiled(lowered, text, options | vectors, devices)
     compiled_start = compiling_start.result()
-    programs.remember(key, [compiled_start, compiled_advance])
 
     result = _with_memory(compiled_start.compiled, compiled_advance.compiled)
     calls_back = compat.has_callback(text)
     if calls_back or compat.has_batched_lapack_call(text):
         blocking = functools.partial(_call_blocking, result.advance, x64 and calls_back)
         return result._replace(advance=blocking)
+    # A blocking program is never recalled, because only its text shows that it blocks.
+    programs.remember(key, [compiled_start, compiled_advance])
     return result
 
 
@@ -160,16 +161,12 @@ def _call_blocking(
         return jax.block_until_ready(advance(*arguments))
 
 
-def _mesh(devices: Devices) -> Mesh:
-    return Mesh(np.array(devices), (_AXIS,))
-
-
 def _sharded(devices: Devices, accelerated: bool) -> tuple[jax.stages.Wrapped, jax.stages.Wrapped]:
     """Each device runs its own loop on its own lanes, and never waits for another inside it."""
     start = functools.partial(program.start, accelerated=accelerated)
     return (
-        _on_each_device(start, _mesh(devices), own=1, shared=0),
-        _on_each_device(program.advance, _mesh(devices), own=2, shared=3, donated=(0,)),
+        _on_each_device(start, mesh_of(devices), own=1, shared=0),
+        _on_each_device(program.advance, mesh_of(devices), own=2, shared=3, donated=(0,)),
     )
 
 
@@ -188,7 +185,7 @@ def _on_each_device(
         result = function(*own_arguments, *arguments[own:])
         return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), result)
 
-    split = PartitionSpec(_AXIS)
+    split = PartitionSpec(AXIS)
     specs = (split,) * own + (PartitionSpec(),) * shared
     return jax.jit(
         jax.shard_map(on_one_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False),

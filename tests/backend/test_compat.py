@@ -46,7 +46,8 @@ backwards_only.defvjp(lambda x: (x, None), lambda _, slope: (slope,))
 def test_the_text_of_a_program_shows_its_calls_and_functions():
     plain = text_of(lambda x: jnp.exp(x) + jnp.log(x) + jnp.square(x))
     assert not compat.has_callback(plain)
-    assert not compat.has_custom_call(plain)
+    assert not compat.has_custom_call_beside_lapack(plain)
+    assert compat.has_custom_call_beside_lapack(text_of(call_back))
     assert not compat.has_unchecked_function(plain)
     assert compat.has_callback(text_of(call_back))
     assert compat.has_callback(text_of(lambda x: jax.debug.print("{}", x)))
@@ -56,7 +57,8 @@ def test_the_text_of_a_program_shows_its_calls_and_functions():
 
 def test_the_text_of_a_program_shows_batched_lapack_calls():
     one, many = (text_of(jnp.linalg.cholesky, np.ones(shape)) for shape in [(2, 2), (3, 2, 2)])
-    assert compat.has_custom_call(one)
+    assert compat.has_lapack_call(one)
+    assert not compat.has_custom_call_beside_lapack(one)
     assert not compat.has_batched_lapack_call(one)
     assert compat.has_batched_lapack_call(many)
 
@@ -96,6 +98,8 @@ def test_equations_are_known_by_their_kind():
     assert compat.has_custom_rules(custom)
     assert compat.has_custom_rules(equation_of(backwards_only))
     assert compat.has_custom_rules(equation_of(jax.custom_batching.sequential_vmap(jnp.sin)))
+    assert compat.has_vmap_rule(equation_of(jax.custom_batching.sequential_vmap(jnp.sin)))
+    assert all(map(compat.is_jaxs_own, [jitted, custom, equation_of(jnp.sin)]))
     assert compat.calls_outside_jax(callback)
     assert compat.callback_function(callback.params["callback"]) is np.sin
     for equation in (jitted, custom):

@@ -274,3 +274,12 @@ def test_a_problem_can_be_called_under_shard_map():
     mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("rows",))
     sharded = jax.shard_map(problem, mesh=mesh, in_specs=jax.P("rows"), out_specs=jax.P("rows"))
     assert sharded(jnp.ones((1, 2))).tolist() == [0.5]
+
+
+def test_an_edited_vmap_rule_is_used():
+    height = [1.0]
+    flat = jax.custom_batching.custom_vmap(lambda x: 0 * x[0])
+    flat.def_vmap(lambda size, is_batched, xs: (height[0] + 0 * xs[:, 0], True))
+    assert jm.minimize(flat, (0, 1), dim=2, **ONE_STEP).fun == 1
+    height[0] = 2.0
+    assert jm.minimize(flat, (0, 1), dim=2, **ONE_STEP).fun == 2

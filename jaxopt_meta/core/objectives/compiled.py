@@ -16,6 +16,7 @@ from jax.tree_util import Partial
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxopt_meta.aliases import AnyArray, PyTree
+from jaxopt_meta.backend.sharding import split_rows
 from jaxopt_meta.backend.x64 import in_x64
 from jaxopt_meta.core.layout import Layout
 
@@ -38,6 +39,7 @@ class Objective:
         columns: Whether `function` takes a whole batch at once, as [dim, batch]. The batch is then
             the innermost axis, which fills a CPU's vector registers.
         slice_size: The most candidates to evaluate at once. None for a whole batch.
+        devices: If there are several, each evaluates a share of a batch.
     """
 
     function: Partial
@@ -51,6 +53,7 @@ class Objective:
     built_in: bool = dataclasses.field(default=True, metadata=_STATIC)
     columns: bool = dataclasses.field(default=False, metadata=_STATIC)
     slice_size: int | None = dataclasses.field(default=None, metadata=_STATIC)
+    devices: tuple[jax.Device, ...] = dataclasses.field(default=(), metadata=_STATIC)
 
     @property
     def constrained(self) -> bool:
@@ -66,6 +69,9 @@ class Objective:
         Returns:
             The costs, [batch]. The violations, [batch], or None if there are no constraints.
         """
+        if len(self.devices) > 1:
+            on_one_device = dataclasses.replace(self, devices=())
+            return split_rows(Objective.evaluate, self.devices, on_one_device, points, keys)
         with jax.default_matmul_precision("highest"):
             costs = self._costs(points, keys)
             if not self.constrained:

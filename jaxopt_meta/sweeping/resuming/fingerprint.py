@@ -124,7 +124,7 @@ def _digest_of(objective: Objective) -> str:
         if traced is None:
             facts.append("none")
             continue
-        key = traced.func.key  # type: ignore[attr-defined]
+        key = traced.func.keys[0]  # type: ignore[attr-defined]
         facts += [key.digest, *map(array_digest, jax.tree.leaves(traced))]
         calls_back |= key.calls_back
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16] + _CALLS_BACK * calls_back

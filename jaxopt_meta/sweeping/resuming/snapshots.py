@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array
 
 from jaxopt_meta.aliases import AnyArray, PyTree
+from jaxopt_meta.backend.package_state import engine_stamp
 from jaxopt_meta.results import store
 from jaxopt_meta.results.manifest import Json, problems_by_key
 from jaxopt_meta.sweeping.groups import CompileGroup
 from jaxopt_meta.sweeping.plan import Task
 from jaxopt_meta.sweeping.resuming.agreement import ProblemKey, conflicts
-from jaxopt_meta.sweeping.resuming.installation import engine_stamp
 
 # Lists of arrays by name. The runner chooses the names.
 Snapshot = dict[str, list[np.ndarray]]

@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 
 import jax
@@ -9,8 +10,8 @@ import pytest
 import jaxopt_meta as jm
 from jaxopt_meta.algorithms.swarms.pso import PSO
 from jaxopt_meta.backend import package_state
+from jaxopt_meta.backend.caching import entries, jit
 from jaxopt_meta.sweeping import executable
-from jaxopt_meta.sweeping.caching import entries
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses XDG_CACHE_HOME")
 
@@ -24,6 +25,7 @@ def folder(tmp_path, monkeypatch):
     yield tmp_path / "jaxopt_meta" / "compiled"
     jax.config.update("jax_enable_compilation_cache", False)
     executable._entry.cache_clear()
+    jit._entry.cache_clear()
 
 
 def values(problem="rastrigin", algorithm="pso", **options):
@@ -108,3 +110,56 @@ def test_the_entries_used_longest_ago_make_room(folder, monkeypatch):
     entries.read("a")
     entries.write("c", os.urandom(1000))
     assert sorted(path.name for path in folder.iterdir()) == ["a", "c"]
+
+
+def lowest(fn, **options):
+    """As a new process finds it, which has no program in memory."""
+    jit._entry.cache_clear()
+    options = {"dim": 2, "algorithm": "random_search", "budget": 40} | options
+    return float(jm.minimize(fn, (1, 2), **options).fun)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"jit": False}, {"callback": lambda now: None}],
+    ids=["whole", "python", "parts"],
+)
+def test_minimize_finds_its_programs_without_lowering_them(folder, monkeypatch, options):
+    first = lowest(lambda x: x[0] * x[1], **options)
+    forbid(monkeypatch, jax.stages.Traced, "lower")
+    assert lowest(lambda y: y[0] * y[1], **options) == first
+
+
+def test_minimize_never_loads_the_program_of_another_objective(folder):
+    data = np.float32([0, 1])
+    assert [lowest(lambda x, h=h: h + 0 * x[0]) for h in (1.0, 2.0)] == [1, 2]
+    assert [lowest(lambda x, d=d: (d + 0 * x).sum()) for d in (data, 3 * data)] == [1, 3]
+
+
+def test_a_users_own_primitive_is_known_only_by_its_lowered_text(folder):
+    def height(factor):
+        primitive = jax.extend.core.Primitive("height")
+        primitive.def_abstract_eval(lambda x: x)
+        jax.interpreters.batching.defvectorized(primitive)
+        lowering = jax.interpreters.mlir.lower_fun(lambda x: factor + 0 * x, multiple_results=False)
+        jax.interpreters.mlir.register_lowering(primitive, lowering)
+        return lowest(lambda x: primitive.bind(x[0]))
+
+    assert [height(1.0), height(2.0)] == [1, 2]
+
+
+@pytest.mark.slow
+def test_a_new_process_can_run_a_loaded_program_that_calls_lapack(folder):
+    script = """
+import sys, jax, jaxopt_meta as jm
+if sys.argv[1] == "again":
+    jm.backend.compiler.compiler_options("cpu", one_thread=False)
+    del jax.stages.Lowered.compile
+print(jm.minimize(lambda x: x @ x, (-1, 1), dim=3, algorithm="cmaes", budget=300).fun)
+"""
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "true"}
+    first, again = (
+        subprocess.check_output([sys.executable, "-c", script, turn], env=environment)
+        for turn in ("first", "again")
+    )
+    assert first == again

@@ -1,5 +1,6 @@
 """The keys of compiled programs in the cache. Programs that may differ have different keys."""
 
+import dataclasses
 import functools
 import hashlib
 import importlib.metadata
@@ -10,14 +11,15 @@ import platform
 import types
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 import jaxlib
 
 from jaxopt_meta.backend.inspection.libraries import package_of
 from jaxopt_meta.backend.machine import core_count
-from jaxopt_meta.backend.package_state import is_package_as_imported
-from jaxopt_meta.sweeping.resuming.installation import engine_stamp
+from jaxopt_meta.backend.package_state import engine_stamp, is_package_as_imported
+from jaxopt_meta.backend.program_key import ProgramKey
 
 _LIBRARIES = ("numpy", "optax", "scipy")
 # Arguments identify a program only if all their classes and functions are from these packages.
@@ -33,7 +35,7 @@ def text_key(text: str, rest: object, devices: Sequence[jax.Device]) -> str:
 def arguments_key(description: object, devices: Sequence[jax.Device]) -> str | None:
     """The key of a program that is not traced yet, from a `description` of its arguments.
 
-    It is None if the program may contain a user's code.
+    It is None if the program may contain a user's code, unless that code has been traced.
     """
     if not is_package_as_imported():
         return None
@@ -55,11 +57,19 @@ class _FixedCodePickler(pickle.Pickler):
         # Otherwise the bytes depend on which equal values are one object.
         self.fast = True
 
-    def reducer_override(self, value: object) -> types.NotImplementedType:
+    def reducer_override(self, value: Any) -> Any:
         code = value if isinstance(value, type | types.FunctionType) else type(value)
         is_fixed = package_of(str(code.__module__)) in _FIXED_CODE
         if not is_fixed and value is not jax.tree_util.default_registry:
             raise pickle.PicklingError(code.__qualname__)
+        if isinstance(value, ProgramKey):
+            if not value.is_exact:
+                raise pickle.PicklingError("the digest does not show the whole program")
+            return str, (value.digest,)
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            # Only what `==` compares, and nothing that the object has cached.
+            fields = [field.name for field in dataclasses.fields(value) if field.compare]
+            return type(value), tuple(getattr(value, name) for name in fields)
         return NotImplemented
 
 

@@ -11,9 +11,9 @@ from jax.stages import Compiled, Lowered
 from jax.tree_util import PyTreeDef
 
 from jaxopt_meta.backend import compat
+from jaxopt_meta.backend.caching import entries
+from jaxopt_meta.backend.caching.keys import text_key
 from jaxopt_meta.backend.program_key import array_digest
-from jaxopt_meta.sweeping.caching import entries
-from jaxopt_meta.sweeping.caching.keys import text_key
 
 _SERIALIZATION_ERRORS = (ValueError, RuntimeError, TypeError, pickle.PickleError)
 
@@ -23,10 +23,12 @@ class Program(NamedTuple):
 
     Attributes:
         entry: Its name in the cache. None if another process must lower it before it can run.
+        calls_lapack: Whether LAPACK must be set up before it can run.
     """
 
     compiled: Compiled
     entry: str | None
+    calls_lapack: bool = False
 
 
 def compiled(
@@ -54,10 +56,10 @@ def compiled(
         with contextlib.suppress(*_SERIALIZATION_ERRORS):
             content, _, _ = serialize_executable.serialize(program)
             entries.write(name, content)
-    if compat.has_custom_call(text):
+    if compat.has_custom_call_beside_lapack(text):
         # JAX sets up the library behind a custom call only while it lowers the program.
         return Program(program, None)
-    return Program(program, name)
+    return Program(program, name, compat.has_lapack_call(text))
 
 
 def remember(key: str | None, programs: Sequence[Program]) -> None:
@@ -66,7 +68,8 @@ def remember(key: str | None, programs: Sequence[Program]) -> None:
         return
     index = []
     for program in programs:
-        index.append((program.entry, program.compiled.in_tree, program.compiled.out_tree))
+        trees = program.compiled.in_tree, program.compiled.out_tree
+        index.append((program.entry, program.calls_lapack, *trees))
     with contextlib.suppress(pickle.PickleError, AttributeError, TypeError):
         entries.write(key, pickle.dumps(index))
 
@@ -79,7 +82,9 @@ def recalled(key: str | None, devices: Sequence[jax.Device]) -> list[Compiled] |
     if index is None:
         return None
     programs = []
-    for name, in_tree, out_tree in pickle.loads(index):
+    for name, calls_lapack, in_tree, out_tree in pickle.loads(index):
+        if calls_lapack:
+            compat.set_up_lapack()
         program = _load(name, in_tree, out_tree, devices)
         if program is None:
             return None
