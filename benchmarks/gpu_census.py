@@ -3,18 +3,24 @@
     pip install ".[cuda]"     # about 6 GB
     python benchmarks/gpu_census.py
     python benchmarks/gpu_census.py pso --problem cec2017 --gpu t4 --dtype float32
+    python benchmarks/gpu_census.py pso jso --problem cec2017 --gpu h100 --model
 
 These are counts from XLA's optimised program, not times. Each is the mean over a block of steps.
 A launch is a kernel, a copy or a library call. A wait is a value that the host must read back
 before it can go on: the test of a loop whose length is not known, or the index of a conditional.
 Bytes are the sizes of the launches' operands and results, so a kernel that reads one row of an
 array is charged for all of it. Sorting is compiled without CUB, which needs a device.
+
+`--model` adds XLA's own estimate of the kernels' time, for each evaluation that a whole run counts.
+This is a model, and not a timing. Copies and library calls are charged their bytes over the memory
+bandwidth. Launches and waits are charged nothing. XLA's model works for the H100 only.
 """
 
 import argparse
 import math
 import os
 import re
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -22,6 +28,7 @@ os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["XLA_FLAGS"] = (
     os.environ.get("XLA_FLAGS", "")
     + " --xla_gpu_autotune_level=0 --xla_gpu_enable_cub_radix_sort=false"
+    + " --xla_gpu_collect_cost_model_stats=true" * ("--model" in sys.argv)
 )
 
 import jax
@@ -32,6 +39,7 @@ import jaxopt_meta as jm
 from jaxopt_meta.backend.machine import Machine
 from jaxopt_meta.engine.loop import BLOCK_SCOPE, block_length
 from jaxopt_meta.sweeping.executable import jitted
+from jaxopt_meta.sweeping.groups import compile_groups
 from jaxopt_meta.sweeping.plan import make_plan
 from jaxopt_meta.sweeping.request import make_request
 from jaxopt_meta.sweeping.runner import Runner
@@ -52,6 +60,7 @@ TARGET = """gpu_device_info {{
 }}
 platform_name: "CUDA" device_description_str: "census"
 dnn_version_info {{ major: 9 minor: 7 }} runtime_version {{ major: 12 minor: 9 }}"""
+OWN_STEPS = 100
 LAUNCHED = ("fusion", "custom-call", "copy", "sort")
 INSTRUCTION = re.compile(r"%([\w.\-]+) = (.*?) ([a-z][a-z\-]*)\(([^)]*)\)(.*)")
 
@@ -69,7 +78,7 @@ def on_gpu(gpu, arguments):
 
 
 def sweep_program(name, options):
-    """The program of a sweep's first task on that GPU, and the rows of one run's batch."""
+    """The program of a sweep's first task on that GPU, its batch size, and its number of runs."""
     sizes = {"dim": options.dim, "runs": options.runs, "budget": options.budget}
     request = make_request(name, options.problem, dtype=options.dtype, **sizes)
     machine = Machine("gpu", options.gpu, 1, 1, int(0.6 * GPUS[options.gpu][-1]), wide=True)
@@ -82,7 +91,7 @@ def sweep_program(name, options):
         start.lower(on_gpu(options.gpu, arguments.settings)).compile()
     shapes = jax.tree.map(lambda leaf: np.broadcast_to(leaf.dtype.type(0), leaf.shape), chunk)
     lowered = advance.lower(*on_gpu(options.gpu, (shapes, *arguments, np.int32(0))))
-    return lowered, chunk.run.state._batch
+    return lowered, chunk.run.state._batch, len(arguments.settings.run)
 
 
 def minimize_program(name, options):
@@ -96,6 +105,21 @@ def minimize_program(name, options):
     return jax.jit(jax.vmap(run)).lower(on_gpu(options.gpu, np.arange(options.runs)))
 
 
+def own_loop_program(name, options):
+    """A user's own `scan` over the steps of one run. Its block is one step."""
+    algorithm, problem = jm.algorithm(name), jm.problem(options.problem, dim=options.dim)
+
+    @jax.named_scope(BLOCK_SCOPE)
+    def step(state, _):
+        return algorithm.step(state, problem), None
+
+    def run(seed):
+        state = algorithm.init(jax.random.key(seed), problem, budget=options.budget)
+        return jax.lax.scan(step, state, length=OWN_STEPS)[0].best_f
+
+    return jax.jit(run).lower(on_gpu(options.gpu, np.int32(0)))
+
+
 def size_in_bytes(shape):
     arrays = re.findall(r"\b[a-z]+(\d*)\[([\d,]*)\]", shape)
     return sum(
@@ -104,8 +128,29 @@ def size_in_bytes(shape):
     )
 
 
-def census(text):
-    """The launches, waits and bytes of one block of steps in an optimised program."""
+def microseconds(rest, size, gpu):
+    """XLA's modelled time of a launch that touches `size` bytes. Only fusions have one."""
+    modelled = re.search(r'"reification_cost":\[\{[^}]*?"exec_time_us":([\d.e+\-]+)', rest)
+    if modelled is not None:
+        return float(modelled[1])
+    bytes_a_second = GPUS[gpu][5]
+    return 1e6 * size / bytes_a_second
+
+
+def steps_of_a_run(name, options):
+    """How many steps the accelerator's form takes to spend the budget. It runs on the CPU here."""
+    request = make_request(
+        name, "sphere", dim=options.dim, runs=1, budget=options.budget, dtype=options.dtype
+    )
+    (group,) = compile_groups(request, wide=True)
+    settings = group.settings(np.arange(1), np.arange(1), mixed=False)
+    start, advance = jitted(True)
+    chunk, _ = advance(start(settings), settings, tuple(group.problem_set.objectives), None, None)
+    return int(np.max(chunk.run.state._steps))
+
+
+def census(text, gpu):
+    """The launches, waits, bytes and modelled microseconds of one block of steps in a program."""
     found = re.findall(r"^(?:ENTRY )?%([\w.\-]+) [^\n]*\{\n(.*?)^\}", text, re.M | re.S)
     bodies = {name: INSTRUCTION.findall(body) for name, body in found}
 
@@ -117,7 +162,8 @@ def census(text):
         for result, _, operation, operands, rest in bodies[name]:
             if operation in LAUNCHED:
                 touched = [result, *re.findall(r"%([\w.\-]+)", operands)]
-                total.update(launches=1, bytes=sum(sizes[each] for each in touched))
+                size = sum(sizes[each] for each in touched)
+                total.update(launches=1, bytes=size, microseconds=microseconds(rest, size, gpu))
             elif operation == "call":
                 total += count(called("to_apply", rest))
             elif operation == "conditional":
@@ -149,29 +195,44 @@ def main():
     parser.add_argument("--runs", type=int, default=50)
     parser.add_argument("--budget", type=int, default=300_000)
     parser.add_argument("--minimize", action="store_true", help="also count vmap(minimize)")
+    parser.add_argument("--scan", action="store_true", help="also count a user's own scan")
     parser.add_argument("--start", action="store_true", help="also compile a sweep's first state")
     parser.add_argument("--save", type=Path, help="a folder for the optimised programs")
+    parser.add_argument("--model", action="store_true", help="also model a sweep's time")
     options = parser.parse_args()
+    if options.model and options.gpu != "h100":
+        parser.error("--model needs --gpu h100")
     jax.config.update("jax_enable_x64", options.dtype == "float64")
 
     headings = ["Algorithm", "Evaluations", "Launches", "Waits", "MB"]
+    headings += ["Rows for each counted", "Modelled ns an evaluation"] * options.model
     headings += ["Launches, `vmap`", "Waits, `vmap`"] * options.minimize
+    headings += ["Launches, own `scan`", "Waits, own `scan`"] * options.scan
     print(f"| {' | '.join(headings)} |\n|---|{'--:|' * (len(headings) - 1)}")
     for name in options.algorithms:
         steps = block_length(jm.algorithm(name)._periodic_updates(options.dim))
-        lowered, batch = sweep_program(name, options)
+        lowered, batch, runs = sweep_program(name, options)
         programs = {"sweep": lowered}
         if options.minimize:
             programs["minimize"] = minimize_program(name, options)
+        if options.scan:
+            programs["scan"] = own_loop_program(name, options)
         cells = [f"`{name}`", str(batch)]
         for kind, program in programs.items():
             text = program.compile().as_text()
             if options.save:
                 options.save.mkdir(exist_ok=True)
                 (options.save / f"{name}.{kind}.txt").write_text(text)
-            block = census(text)
+            block = census(text, options.gpu)
+            if kind == "scan":
+                steps = OWN_STEPS
             cells += [f"{block['launches'] / steps:.1f}", f"{block['waits'] / steps:.3f}"]
             cells += [f"{block['bytes'] / steps / 1e6:.1f}"] * (kind == "sweep")
+            if kind == "sweep" and options.model:
+                whole_run = steps_of_a_run(name, options)
+                nanoseconds = 1e3 * block["microseconds"] / steps * whole_run
+                cells.append(f"{whole_run * batch / options.budget:.2f}")
+                cells.append(f"{nanoseconds / (runs * options.budget):.1f}")
         print(f"| {' | '.join(cells)} |", flush=True)
         jax.clear_caches()
 

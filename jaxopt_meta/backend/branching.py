@@ -36,6 +36,13 @@ def when(condition: bool | Array, update: Callable[[_Tree], _Tree], tree: _Tree)
     return jax.tree.unflatten(structure, leaves)
 
 
+def when_cheap(condition: bool | Array, update: Callable[[_Tree], _Tree], tree: _Tree) -> _Tree:
+    """Like `when`, but an accelerator always computes the update, and so does not wait."""
+    if isinstance(condition, bool) or not is_accelerated():
+        return when(condition, update, tree)
+    return jax.tree.map(functools.partial(lax.select, condition), update(tree), tree)
+
+
 def one_of(index: ArrayLike, branches: Sequence[Callable[[], _Tree]]) -> _Tree:
     """`branches[index]()`. An accelerator computes every branch, so all must be cheap."""
     if not is_accelerated():

@@ -13,7 +13,7 @@ from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.backend.program_key import ProgramKey, program_key
 from jaxopt_meta.backend.tracing import trace_now
 from jaxopt_meta.checks import is_traced, whole_number
-from jaxopt_meta.core import contract
+from jaxopt_meta.core import contract, own_loop
 from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.problem import Problem
 from jaxopt_meta.core.settings import Settings
@@ -142,7 +142,7 @@ class Algorithm(Settings):
 
     def ask(self, state: State) -> tuple[PyTree, State]:
         """Return the next candidates, [batch, ...], and the state to pass to `tell`."""
-        points, state = contract.ask(self, _checked_state(state))
+        points, state = own_loop.ask(self, _checked_state(state))
         return state._space.layout.unflatten(points), state
 
     def tell(self, state: State, values: ArrayLike, violations: ArrayLike | None = None) -> State:
@@ -168,7 +168,7 @@ class Algorithm(Settings):
 
         if violations is not None:
             violations = checked("violations", violations)
-        return contract.tell(self, state, checked("values", values), violations)
+        return own_loop.tell(self, state, checked("values", values), violations)
 
     def step(self, state: State, fn: Callable[..., ArrayLike]) -> State:
         """Ask, evaluate every candidate, and tell.
@@ -184,7 +184,7 @@ class Algorithm(Settings):
             raise ValueError(f"step minimises, but {fn.name} is maximised: negate it, or minimize")
         if fn._space.steps is not None and _checked_state(state)._space.steps is None:
             raise ValueError(f"{fn.name} has discrete variables: begin with init(key, problem)")
-        points, state = contract.ask(self, _checked_state(state))
+        points, state = own_loop.ask(self, _checked_state(state))
         costs, violations = fn._objective(points.dtype).evaluate(points, contract.noise_keys(state))
         return self.tell(state, fn._value_of(costs), violations)
 

@@ -4,7 +4,7 @@ These functions work on one run, with flat points. The first population goes thr
 and `tell` as every later batch, so that a program holds only one copy of the objective.
 
 Their argument `first` says whether the batch belongs to the first population. None means that the
-caller does not know. A caller that does know saves the program a branch.
+caller does not know. A CPU then branches, and an accelerator computes both stages.
 """
 
 import contextlib
@@ -20,7 +20,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxopt_meta.aliases import PyTree
-from jaxopt_meta.backend.branching import when
+from jaxopt_meta.backend.branching import when, when_cheap
 from jaxopt_meta.backend.tracing import explained
 from jaxopt_meta.core.periodic_update import PeriodicUpdate
 from jaxopt_meta.core.record import Record
@@ -117,8 +117,8 @@ def ask(algorithm: Method, state: State, first: bool | None = None) -> tuple[Arr
         return *admitted(points, wanted), _like(memory, new_memory, algorithm, "propose")
 
     is_first, is_later = _stage(search, first)
-    points, count = when(is_first, first_population, (state._points, state.asked))
-    points, count, memory = when(is_later, proposal, (points, count, state.memory))
+    points, count = when_cheap(is_first, first_population, (state._points, state.asked))
+    points, count, memory = when_cheap(is_later, proposal, (points, count, state.memory))
     return space.snap(points), dataclasses.replace(
         state, memory=memory, asked=count, _points=points, _awaits_tell=jnp.array(True)
     )
@@ -157,9 +157,11 @@ def tell(
 
     is_first, is_later = _stage(search, first)
     completes_first_population = first is not False and search.step == -1
-    first_scores = when(is_first, collect, state._first_scores)
-    memory = when(completes_first_population, start, state.memory)
-    memory = when(is_later, observe, memory)
+    first_scores = when_cheap(is_first, collect, state._first_scores)
+    # A caller that knows the stage has the first population outside its main loop.
+    branch = when_cheap if first is None else when
+    memory = branch(completes_first_population, start, state.memory)
+    memory = when_cheap(is_later, observe, memory)
     state = dataclasses.replace(state, memory=memory)
     return dataclasses.replace(
         state,

@@ -11,6 +11,7 @@ from scipy.stats import mannwhitneyu
 from small_sweeps import assert_same_tables, small_sweep
 
 import jaxopt_meta as jm
+from jaxopt_meta.backend.compiler import quick_options
 from jaxopt_meta.backend.forms import FORM_VARIABLE
 from jaxopt_meta.engine import program
 from jaxopt_meta.engine.loop import BLOCK_SCOPE
@@ -144,6 +145,44 @@ def test_targets_and_constraints_agree_and_a_block_spends_nothing_beyond_the_end
     cpu, accelerator = in_both_forms(lambda: small_sweep(problems=problem, **stop))
     assert_same_tables(cpu, accelerator, rtol=1e-12)
     assert cpu.runs.evaluations.nunique() > 1
+
+
+def own_scan(name, steps=12):
+    algorithm = jm.algorithm(name)
+
+    def run(key):
+        def step(state, _):
+            with jax.named_scope(BLOCK_SCOPE):
+                return algorithm.step(state, BOWL), None
+
+        state = jax.lax.scan(step, algorithm.init(key, BOWL, budget=2000), length=steps)[0]
+        return state.best_x, state.best_f, state.evaluations
+
+    return run
+
+
+@pytest.mark.parametrize("name", quick_for(["de"], ["openes", "snes", "pso", "de"]))
+def test_a_users_own_scan_has_no_branch_on_a_gpu(name):
+    traced = jax.jit(own_scan(name)).trace(jax.random.key(0))
+    # Only the scan itself is a loop there.
+    loops = {}
+    for platform in ("cpu", "cuda"):
+        text = traced.lower(lowering_platforms=(platform,)).as_text()
+        loops[platform] = text.count("stablehlo.while")
+    assert loops["cuda"] == 1 < loops["cpu"]
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("name", quick_for(["de"]))
+def test_a_users_own_scan_gives_the_same_run_in_both_forms(name, in_both_forms):
+    steps = 2 * jm.algorithm(name).population_size(3) // 3 + 9
+
+    def run():
+        quickly = quick_options("cpu")
+        return jax.jit(own_scan(name, steps), compiler_options=quickly)(jax.random.key(0))
+
+    for cpu, accelerator in zip(*in_both_forms(run), strict=True):
+        np.testing.assert_allclose(accelerator, cpu, rtol=1e-5, atol=1e-8)
 
 
 def test_an_unknown_form_is_refused(monkeypatch):
