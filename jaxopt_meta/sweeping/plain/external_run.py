@@ -9,13 +9,15 @@ import time
 import traceback
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxopt_meta.aliases import AnyArray
 from jaxopt_meta.backend.x64 import in_x64
 from jaxopt_meta.core.objectives.compiled import evaluate_any_batch
 from jaxopt_meta.core.problem import Problem
@@ -29,7 +31,7 @@ from jaxopt_meta.sweeping.plain.host_record import HostRecord
 # Above any sensible value, and small enough to be squared and summed.
 _INFEASIBLE = 1e30
 _REPORT_SECONDS = 0.25
-_ELSEWHERE = (
+_IN_ANOTHER_PROCESS = (
     "objective counts its calls, so it cannot go to another process: "
     "let sweep(..., workers=4) spread whole runs instead"
 )
@@ -43,19 +45,19 @@ if hasattr(os, "register_at_fork"):
 
 
 class RunOver(BaseException):
-    """Ends an optimiser. Not an `Exception`, so that its `except Exception` lets this pass."""
+    """Ends an optimiser. It is no `Exception`, so an `except Exception` does not catch it."""
 
 
 def run_external(
-    group: CompileGroup, place: int, run: int, report: ReportProgress
+    group: CompileGroup, problem_index: int, run: int, report: ReportProgress
 ) -> tuple[FinishedRuns, str | None]:
-    """The outcome of a run on the suite's problem at `place`, and why it failed if it did."""
-    words = [*seed_words(group.seed), group.problem_set.names[place], run]
+    """Make one run on a problem of the group. Return it, and why it failed if it did."""
+    words = [*seed_words(group.seed), group.problem_set.names[problem_index], run]
     # Some libraries take a seed of 0 to mean the time of day.
     seed = 1 + int(np.random.SeedSequence(words).generate_state(1)[0]) % (2**31 - 2)
     failure = None
     with _seeded(seed), _on_cpu():
-        objective = BudgetedObjective(group, place, run, report)
+        objective = BudgetedObjective(group, problem_index, run, report)
         box = objective.lower.copy(), objective.upper.copy()
         try:
             group.variants.optimiser(objective, *box, group.problem_set.budget, seed)  # type: ignore[attr-defined]
@@ -71,7 +73,7 @@ def run_external(
         failure = "The optimiser returned without calling objective."
     if failure is None:
         return objective.finished(), None
-    nothing = HostRecord(group.problem_set, place)
+    nothing = HostRecord(group.problem_set, problem_index)
     nothing.evaluations = objective.record.evaluations
     return nothing.finished(), failure
 
@@ -79,29 +81,42 @@ def run_external(
 class BudgetedObjective:
     """The objective that an external optimiser gets."""
 
-    def __init__(self, group: CompileGroup, place: int, run: int, report: ReportProgress) -> None:
-        self._problem = problem = problem_of_run(group.problem_set.problems[place], run)
-        self._space = space = jax.tree.map(lambda leaf: np.asarray(leaf, float), problem._space)
-        self.lower, self.upper = _box_of(space)
-        self.record = HostRecord(group.problem_set, place)
+    def __init__(
+        self, group: CompileGroup, problem_index: int, run: int, report: ReportProgress
+    ) -> None:
+        problem_set = group.problem_set
+        problem = problem_of_run(problem_set.problems[problem_index], run)
+        self._problem = problem
+        self._space = jax.tree.map(lambda leaf: np.asarray(leaf, float), problem._space)
+        self.lower, self.upper = _box_of(self._space)
+        self.record = HostRecord(problem_set, problem_index)
         self.was_stopped = False
         self.interruption: BaseException | None = None
-        programs = _programs.setdefault(group.problem_set, {})
-        instance = place, run % (len(rules_of(group.problem_set.problems[place]).instances) or 1)
+
+        # The runs on one instance of a problem share a compiled program.
+        instances = len(rules_of(problem_set.problems[problem_index]).instances) or 1
+        instance = problem_index, run % instances
+        programs = _programs.setdefault(problem_set, {})
         if instance not in programs:
-            programs[instance] = _compiled(problem, space) if problem.jit else problem._plain()
+            programs[instance] = (
+                _compiled(problem, self._space) if problem.jit else problem._plain()
+            )
         self._measure = programs[instance]
+
         self._scale = problem._cost_scale
-        self._budget, self._stops = group.problem_set.budget, group.stop_at_target
+        self._budget = problem_set.budget
+        self._stop_at_target = group.stop_at_target
         self._key = None
         if problem.stochastic:
             self._key = run_key(
-                jnp.asarray(seed_words(group.seed)), group.problem_set.names[place], run
+                jnp.asarray(seed_words(group.seed)), problem_set.names[problem_index], run
             )
-        self._report, self._reported_at = report, time.monotonic()
-        self._forks, self._turn = len(_forks), threading.Lock()
+        self._report = report
+        self._reported_at = time.monotonic()
+        self._forks = len(_forks)
+        self._lock = threading.Lock()
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: ArrayLike) -> float | np.ndarray:
         """The value to minimise at a point, [dim], or the values of rows, [count, dim]."""
         points = np.asarray(x, float)
         if points.ndim not in (1, 2) or points.shape[-1] != len(self.lower):
@@ -110,11 +125,15 @@ class BudgetedObjective:
                 f"got the shape {points.shape}"
             )
         if len(_forks) != self._forks:
-            raise TypeError(_ELSEWHERE)
-        with self._turn:
+            raise TypeError(_IN_ANOTHER_PROCESS)
+        with self._lock:
             try:
-                room = self._room()
-                return self._one(points) if points.ndim == 1 else self._rows(points, room)
+                left = self._evaluations_left()
+                return (
+                    self._value_of_point(points)
+                    if points.ndim == 1
+                    else self._values_of_rows(points, left)
+                )
             except KeyboardInterrupt as interruption:
                 # An optimiser that returns on Ctrl-C must not pass for one that has finished.
                 self.interruption = interruption
@@ -124,16 +143,16 @@ class BudgetedObjective:
         finished = self.record.finished()
         return finished._replace(x=self._allowed(finished.x))
 
-    def __deepcopy__(self, memo: Any) -> "BudgetedObjective":
+    def __deepcopy__(self, memo: object) -> "BudgetedObjective":
         return self
 
     def __copy__(self) -> "BudgetedObjective":
         return self
 
-    def __reduce__(self) -> Any:
-        raise TypeError(_ELSEWHERE)
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(_IN_ANOTHER_PROCESS)
 
-    def _room(self) -> int:
+    def _evaluations_left(self) -> int:
         """The evaluations that are left. With none, the run ends here."""
         record = self.record
         if time.monotonic() - self._reported_at > _REPORT_SECONDS:
@@ -142,19 +161,19 @@ class BudgetedObjective:
             except BaseException as interruption:
                 self.interruption = interruption
             self._reported_at = time.monotonic()
-        room = self._budget - record.evaluations
-        if room == 0 or (self._stops and record.met_at) or self.interruption is not None:
+        left = self._budget - record.evaluations
+        if left == 0 or (self._stop_at_target and record.met_at) or self.interruption is not None:
             self.was_stopped = True
             raise RunOver
-        return room
+        return left
 
-    def _allowed(self, points: Any) -> Any:
+    def _allowed(self, points: AnyArray) -> np.ndarray:
         points = np.minimum(np.maximum(points, self.lower), self.upper)
         if self._space.steps is None and self._space.logs is None:
             return points
         return np.asarray(_snapped(self._space, points))
 
-    def _one(self, point: np.ndarray) -> float:
+    def _value_of_point(self, point: np.ndarray) -> float:
         cost = violation = math.nan
         try:
             if self._problem.jit:
@@ -163,29 +182,29 @@ class BudgetedObjective:
                 cost, violation = map(float, self._measure(self._allowed(point), self._next_key()))
         finally:
             self.record.add(point, cost, violation)
-        return self._shown(cost, violation)
+        return self._value_for_optimiser(cost, violation)
 
-    def _rows(self, points: np.ndarray, room: int) -> np.ndarray:
-        rows = points[:room]
+    def _values_of_rows(self, points: np.ndarray, left: int) -> np.ndarray:
+        rows = points[:left]
         if self._problem.jit and len(rows):
-            # Few sizes of batch, so few programs.
+            # Padding to a power of two keeps the number of compiled programs small.
             padded = np.resize(rows, (1 << (len(rows) - 1).bit_length(), rows.shape[1]))
             costs, violations = self._measure(padded, self._next_key())
             for entry in zip(rows, costs, violations, strict=False):
                 self.record.add(*entry)
-            values = list(map(self._shown, costs[: len(rows)], violations))
+            values = list(map(self._value_for_optimiser, costs[: len(rows)], violations))
         else:
-            values = list(map(self._one, rows))
-        if len(points) > room:
-            self._room()
+            values = list(map(self._value_of_point, rows))
+        if len(points) > left:
+            self._evaluations_left()
         return np.array(values)
 
-    def _next_key(self) -> Any:
+    def _next_key(self) -> Array | None:
         if self._key is None:
             return None
         return _fold_in(self._key, np.uint32(self.record.evaluations % 2**32))
 
-    def _shown(self, cost: float, violation: float) -> float:
+    def _value_for_optimiser(self, cost: float, violation: float) -> float:
         if not (cost < math.inf and violation < math.inf):
             return math.inf
         if violation > 0:
