@@ -1,8 +1,9 @@
-"""Using one NumPy array in both precisions.
+"""Making sure that a trace sees a NumPy array as it is now.
 
 JAX (0.10 to 0.12) remembers the converted copy of a NumPy array for as long as any traced program
-holds that copy. It then uses that copy in the other precision too. We call such a copy stale. A
-float64 sweep would fail on, or silently use, the float32 data of an earlier call.
+holds that copy. It then uses that copy in the other precision too, and after the array was edited
+in place. We call such a copy stale. A float64 sweep would fail on the float32 data of an earlier
+call, or would silently use it.
 """
 
 import gc
@@ -11,9 +12,11 @@ from typing import TypeVar
 
 import jax
 import numpy as np
+from jax.extend.core import Literal
 from jax.typing import ArrayLike
 
 from jaxopt_meta.aliases import AnyArray
+from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.inspection.reading import numbers_read_by
 
 _Leaf = TypeVar("_Leaf")
@@ -37,22 +40,30 @@ def types_of(constants: Iterable[ArrayLike]) -> set[np.dtype]:
 
 
 def may_be_stale(types: Iterable[np.dtype]) -> bool:
-    """Whether any of these types belongs to the precision that JAX is not using now."""
-    other_precision = _NARROW_TYPES if jax.enable_x64.value else _WIDE_TYPES
-    return not other_precision.isdisjoint(types)
+    """Whether a trace's NumPy constants of these types can be stale copies."""
+    if jax.enable_x64.value:
+        # In 64 bits nothing is converted, so JAX reads the array's own memory.
+        return not _NARROW_TYPES.isdisjoint(types)
+    return not (_NARROW_TYPES | _WIDE_TYPES).isdisjoint(types)
 
 
 def has_stale_copy(code: object) -> bool:
     """Whether JAX holds a stale copy of an array that a function or an algorithm can read."""
-    found = numbers_read_by(code)
-    arrays = [each for each in found if isinstance(each, np.ndarray) and each.dtype in _WIDE_TYPES]
-    if not arrays:
-        return False
-    as_traced = jax.eval_shape(lambda: [jax.lax.neg(array) for array in arrays])
-    for array, traced in zip(arrays, as_traced, strict=True):
-        if traced.dtype != jax.dtypes.canonicalize_dtype(array.dtype):
-            return True
+    for array in numbers_read_by(code):
+        if isinstance(array, np.ndarray) and array.dtype in _WIDE_TYPES:
+            seen = _as_jax_sees(array)
+            if seen.dtype != jax.dtypes.canonicalize_dtype(array.dtype):
+                return True
+            with np.errstate(over="ignore"):
+                if not np.array_equal(seen, array.astype(seen.dtype, copy=False), equal_nan=True):
+                    return True
     return False
+
+
+def _as_jax_sees(array: np.ndarray) -> np.ndarray:
+    traced = jax.make_jaxpr(lambda: jax.lax.neg(array))()
+    (operand,) = compat.jaxpr_of(traced).eqns[0].invars
+    return np.asarray(operand.val if isinstance(operand, Literal) else traced.consts[0])
 
 
 def drop_stale_copies(code: object) -> None:
@@ -62,6 +73,7 @@ def drop_stale_copies(code: object) -> None:
         if not has_stale_copy(code):
             return
     raise ValueError(
-        "a function reads a NumPy array that another JAX program holds in the other precision, "
-        "and JAX would mix them up: pass the array in args=, or read a copy of it"
+        "a function reads a NumPy array of which another JAX program holds an old copy, or a copy "
+        "in the other precision, and JAX would use that: pass the array in args=, or read a "
+        "copy of it"
     )

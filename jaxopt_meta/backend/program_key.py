@@ -109,7 +109,7 @@ class _KeyBuilder:
             self._objects.append(object())
             self._is_exact = False
             return "traced"
-        if isinstance(value, np.ndarray) and value.ndim > 0:
+        if isinstance(value, np.ndarray):
             self._numpy_types.add(value.dtype)
         return array_digest(value)
 

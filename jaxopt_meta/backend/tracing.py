@@ -90,7 +90,7 @@ def trace_now(function: Callable[..., PyTree], arguments: PyTree, code: UserCode
     """
     generator_before = _state_of_numpys_generator()
     with explained(code):
-        trace = _trace_in_this_precision(function, arguments, code)
+        trace = _trace_without_stale_copies(function, arguments, code)
         is_random = _state_of_numpys_generator() != generator_before
         if not is_random and _is_new(code, trace):
             again = _trace(function, arguments)
@@ -136,7 +136,7 @@ def explained(code: UserCode) -> Iterator[None]:
         raise
 
 
-def _trace_in_this_precision(
+def _trace_without_stale_copies(
     function: Callable[..., PyTree], arguments: PyTree, code: UserCode
 ) -> Trace:
     """See `numpy_data` for the fault that this guards against."""

@@ -51,3 +51,11 @@ def test_an_array_held_in_float32_is_refused_or_passed_afresh():
         value = EXACT if "pass the array in args=" in str(error) else np.nan
     # Either is right: a later JAX may mend the fault.
     assert value == pytest.approx(EXACT, rel=1e-15, abs=0), held
+
+
+def test_an_array_edited_in_place_is_seen_although_a_jitted_function_has_read_it():
+    data = np.ones(3)
+    other = jax.jit(lambda x: x * data)
+    other(jnp.ones(3))
+    data[:] = 2
+    assert in_float32(lambda x: (x + data).sum()) == 6

@@ -50,6 +50,15 @@ EDITS = {
         "def f(): return jax.lax.scan(body, 0.0, length=1)[0]",
         "w = 2.0",
     ),
+    "array in place, in the body of a scan": (
+        "a = np.ones(1)\ndef body(c, _): return c + jnp.sum(a), None\n"
+        "def f(): return jax.lax.scan(body, 0.0, length=1)[0]",
+        "a[0] = 2",
+    ),
+    "array of no axes, in place": (
+        "a = np.array(1.0)\ndef f(): return jnp.sin(0.0) + a",
+        "a[...] = 2",
+    ),
     "Flax NNX model": (
         "m = nnx.Linear(1, 1, rngs=nnx.Rngs(0), bias_init=nnx.initializers.ones)\n"
         "def f(): return m(jnp.zeros(1))[0]",
@@ -150,9 +159,7 @@ def through_ask_and_tell(f):
         through_ask_and_tell,
     ],
 )
-@pytest.mark.parametrize(
-    "case", ["row among 65", pytest.param("array in place", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("case", ["row among 65", "array in place"])
 def test_every_way_to_run_code_sees_an_edit(case, measure):
     assert before_and_after(case, measure) == (1, 2)
 
