@@ -27,7 +27,7 @@ class ProgramKey:
         digest: A hash of the operations and the constants. Another process gets the same one.
         objects: The parameters that have no exact text, such as the functions of callbacks.
         is_exact: Whether `digest` alone tells the program from every other.
-        has_vmap_rule: Whether it calls a function that has its own rule for vmap.
+        custom_rules: The kinds of custom rule in it: "vmap" or "derivative".
         calls_back: Whether a part of the result comes from outside JAX, and so is not in `digest`.
         numpy_types: The types of the NumPy arrays among the constants.
     """
@@ -35,7 +35,7 @@ class ProgramKey:
     digest: str
     objects: tuple[Hashable, ...]
     is_exact: bool
-    has_vmap_rule: bool
+    custom_rules: frozenset[str]
     calls_back: bool
     numpy_types: frozenset[np.dtype]
 
@@ -64,7 +64,7 @@ class _KeyBuilder:
         self._numbers: dict[Var, int] = {}
         self._objects: list[Hashable] = []
         self._is_exact = True
-        self._has_vmap_rule = False
+        self._custom_rules: set[str] = set()
         self._calls_back = False
         self._numpy_types: set[np.dtype] = set()
 
@@ -79,14 +79,15 @@ class _KeyBuilder:
             digest=_hashed("\n".join(facts).encode()),
             objects=tuple(self._objects),
             is_exact=self._is_exact,
-            has_vmap_rule=self._has_vmap_rule,
+            custom_rules=frozenset(self._custom_rules),
             calls_back=self._calls_back,
             numpy_types=frozenset(self._numpy_types),
         )
 
     def _equation(self, equation: JaxprEqn) -> list[str]:
         self._calls_back |= compat.calls_outside_jax(equation)
-        self._has_vmap_rule |= compat.has_vmap_rule(equation)
+        if compat.has_custom_rules(equation):
+            self._custom_rules.add("vmap" if compat.has_vmap_rule(equation) else "derivative")
         if not compat.is_jaxs_own(equation):
             self._objects.append(equation.primitive)
             self._is_exact = False
@@ -134,7 +135,7 @@ class _KeyBuilder:
             inner = _inner_keys[traced] = program_key(traced)
         self._objects += inner.objects
         self._is_exact &= inner.is_exact
-        self._has_vmap_rule |= inner.has_vmap_rule
+        self._custom_rules |= inner.custom_rules
         self._calls_back |= inner.calls_back
         self._numpy_types |= inner.numpy_types
         return inner.digest

@@ -43,9 +43,10 @@ def traced_objective(
         trace = trace_now(on_flat_point, (point, arg_leaves, noise), _function_code(given.func))
         check_indices(compat.jaxpr_of(trace.closed))
         further_keys = []
-        if trace.key.has_vmap_rule:
+        if "vmap" in trace.key.custom_rules:
             further_keys.append(_key_after(_batched, trace))
-        if with_derivatives and given is objective.function:
+        is_differentiated = with_derivatives and given is objective.function
+        if is_differentiated and "derivative" in trace.key.custom_rules:
             further_keys.append(_key_after(_differentiated, trace))
         return with_constants(trace, further_keys)
 
