@@ -14,12 +14,13 @@ import pytest
 from small_sweeps import small_sweep
 from jaxopt_meta.sweeping.runner import Runner
 
-def spy(self, group, task, outcome, block=Runner._block):
-    shards = outcome.cost.addressable_shards
+def spy(*arguments, run=Runner._run_in_segments):
+    finished = run(*arguments)
+    shards = finished.cost.addressable_shards
     print(len({shard.device for shard in shards}), len({str(shard.data) for shard in shards}))
-    return block(self, group, task, outcome)
+    return finished
 
-Runner._block = spy
+Runner._run_in_segments = spy
 small_sweep(runs=int(sys.argv[2])).save(sys.argv[1])
 """
 
