@@ -17,6 +17,13 @@ def mesh_of(devices: tuple[jax.Device, ...]) -> Mesh:
     return Mesh(np.array(devices), (AXIS,))
 
 
+def everywhere(devices: tuple[jax.Device, ...]) -> jax.Device | NamedSharding:
+    """The placement of data that every device needs."""
+    if len(devices) == 1:
+        return devices[0]
+    return NamedSharding(mesh_of(devices), PartitionSpec())
+
+
 def split_rows(
     function: Callable[..., PyTree],
     devices: tuple[jax.Device, ...],
@@ -34,15 +41,15 @@ def split_rows(
     rows = len(jax.tree.leaves(batches)[0])
     # The padding repeats the last row, so that the function sees no point that it would not see.
     padded_rows = np.minimum(np.arange(rows + -rows % len(devices)), rows - 1)
-    everywhere = NamedSharding(mesh, PartitionSpec())
+    on_all = everywhere(devices)
 
     def padded(batch: Array) -> Array:
         # Otherwise XLA would also split the algorithm's own arrays, and then gather them each step.
-        batch = jax.lax.with_sharding_constraint(batch, everywhere)
+        batch = jax.lax.with_sharding_constraint(batch, on_all)
         return batch if len(padded_rows) == rows else batch[jnp.asarray(padded_rows)]
 
     def gathered(result: Array) -> Array:
-        return jax.lax.with_sharding_constraint(result, everywhere)[:rows]
+        return jax.lax.with_sharding_constraint(result, on_all)[:rows]
 
     split = PartitionSpec(AXIS)
     on_each_device = jax.shard_map(

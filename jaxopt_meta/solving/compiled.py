@@ -10,14 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.backend import register_backend_cache
-from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
 from jaxopt_meta.aliases import PyTree
 from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.caching.jit import CachedJit
 from jaxopt_meta.backend.forms import accelerated_on, in_form, platform_of
-from jaxopt_meta.backend.sharding import mesh_of
+from jaxopt_meta.backend.sharding import everywhere
 from jaxopt_meta.backend.x64 import x64_in_all_threads
 from jaxopt_meta.checks import is_traced
 from jaxopt_meta.core.objectives.compiled import Objective, evaluate_any_batch
@@ -51,8 +50,7 @@ def run_compiled(
             contexts.enter_context(x64_in_all_threads())
         if objective.devices and not is_staging() and not is_traced((job, objective)):
             # The data is copied to the devices once, and not in every segment.
-            everywhere = NamedSharding(mesh_of(objective.devices), PartitionSpec())
-            job, objective = jax.device_put((job, objective), everywhere)
+            job, objective = jax.device_put((job, objective), everywhere(objective.devices))
         if supervisor.is_needed:
             return _run_in_segments(job, objective, supervisor)
         returned = _run_at_once(job, objective)

@@ -87,13 +87,6 @@ def jitted(accelerated: bool) -> tuple[jax.stages.Wrapped, jax.stages.Wrapped]:
     )
 
 
-def everywhere(devices: Devices) -> jax.Device | NamedSharding:
-    """The placement of data that every device needs."""
-    if len(devices) == 1:
-        return devices[0]
-    return NamedSharding(mesh_of(devices), PartitionSpec())
-
-
 @functools.lru_cache(maxsize=_KEPT_PROGRAMS)
 def _entry(key: Hashable) -> tuple[threading.Lock, list[Executable]]:
     """A lock, and a list that gets the program when it has been compiled."""

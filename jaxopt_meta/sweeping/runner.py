@@ -11,10 +11,11 @@ import numpy as np
 from jaxopt_meta.backend import compat
 from jaxopt_meta.backend.forms import accelerated_on
 from jaxopt_meta.backend.machine import Machine, release_freed_memory
+from jaxopt_meta.backend.sharding import everywhere
 from jaxopt_meta.core.objectives.compiled import Objective
 from jaxopt_meta.engine.segments import Segments
 from jaxopt_meta.sweeping.blocks import Block, FinishedRuns, ReportProgress, block_of
-from jaxopt_meta.sweeping.executable import Arguments, Devices, Executable, everywhere, executable
+from jaxopt_meta.sweeping.executable import Arguments, Devices, Executable, executable
 from jaxopt_meta.sweeping.groups import CompileGroup, ProblemSet
 from jaxopt_meta.sweeping.plan import Task, smaller, too_large
 from jaxopt_meta.sweeping.resuming.snapshots import Snapshot, restored, to_host
